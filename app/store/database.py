@@ -1,5 +1,6 @@
 """Connections and transactions, on SQLite and on PostgreSQL."""
 
+import re
 import sqlite3
 import time
 from collections.abc import Iterator
@@ -9,6 +10,7 @@ from typing import Any
 
 import orjson
 from sqlalchemy import URL, Connection, create_engine, event, exc, make_url
+from sqlalchemy.engine import ExceptionContext
 
 LOCK_WAIT_SECONDS = 3
 CONNECTIONS = 10
@@ -25,8 +27,11 @@ POSTGRES_OPTIONS = {
     "tcp_user_timeout": "10000",
     "keepalives_idle": "10",
     "client_encoding": "UTF8",
+    "target_session_attrs": "primary",  # a standby would look ready, give stale answers and store nothing
 }
 DEADLOCK_DETECTED = "40P01"
+_READ_ONLY_TRANSACTION = "25006"
+_POSTGRES_URL = re.compile(r"(postgres[\w+]*://(?:[^:/]*(?::[^@]*)?@)?)([^/?]*)(.*)")  # the second is the hosts
 
 
 class Unavailable(Exception):
@@ -59,6 +64,7 @@ class Database:
             connect_args={"isolation_level": None, "timeout": LOCK_WAIT_SECONDS} if self.is_sqlite else {},
         )
         event.listen(self.engine, "connect", _prepare_sqlite if self.is_sqlite else _prepare_postgres)
+        event.listen(self.engine, "handle_error", _reconnect_if_read_only)
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:
@@ -98,12 +104,10 @@ def cause_of(error: exc.DBAPIError) -> str:
 
 def _normalized(text: str) -> URL:
     try:
-        url = make_url(text)
+        url = _parsed(text)
     except (exc.ArgumentError, ValueError):
         raise Unusable("expected a URL such as sqlite:///ampgate.db or postgresql://user:password@host/name") from None
     if url.get_backend_name() in ("postgres", "postgresql"):
-        if "@" in (url.host or ""):  # or the rest of the password would be looked up as a host, and then printed
-            raise Unusable("an @ in the password has to be written as %40")
         return url.set(drivername="postgresql+psycopg", query={**POSTGRES_OPTIONS, **url.query})
     if url.get_backend_name() != "sqlite":
         raise Unusable(f"Ampgate runs on SQLite and PostgreSQL, not on {url.get_backend_name()}")
@@ -114,7 +118,48 @@ def _normalized(text: str) -> URL:
     return url.set(drivername="sqlite", database=str(Path(url.database).resolve()))
 
 
+def _parsed(text: str) -> URL:
+    """SQLAlchemy takes a list of hosts, or the folder of a socket, only among a URL's options."""
+    if not (parts := _POSTGRES_URL.fullmatch(text)):
+        return make_url(text)
+    before, hosts, after = parts.groups()
+    if "@" in hosts:  # or the rest of the password would be looked up as a host, and then printed
+        raise Unusable("an @ in the password has to be written as %40")
+    if "," in hosts or "%" in hosts:
+        url = make_url(before + after)
+        return _with_port_for_each_host(url.set(query={**_as_libpq_reads(hosts), **url.query}))
+    return _with_port_for_each_host(make_url(text))
+
+
+def _as_libpq_reads(hosts: str) -> dict[str, str]:
+    from psycopg import ProgrammingError, conninfo  # slow to import, and of no use on SQLite
+
+    try:
+        return {name: str(value) for name, value in conninfo.conninfo_to_dict(f"postgresql://{hosts}").items()}
+    except ProgrammingError as error:
+        raise ValueError from error
+
+
+def _with_port_for_each_host(url: URL) -> URL:
+    """To libpq, one port serves for all hosts."""
+    hosts, ports = url.query.get("host"), url.query.get("port")
+    if not (isinstance(hosts, str) and isinstance(ports, str)):
+        return url
+    count = len(hosts.split(","))
+    each = ports.split(",") if "," in ports else [ports] * count
+    if len(each) != count or not re.fullmatch("[0-9,]*", ports):
+        raise Unusable("a port has to be a number, with one for all hosts or one for each")
+    return url.update_query_dict({"port": ",".join(each)})
+
+
+def _reconnect_if_read_only(context: ExceptionContext) -> None:
+    """Such connections would pass every ping, long after the address leads to a server that takes writes again."""
+    if getattr(context.original_exception, "sqlstate", None) == _READ_ONLY_TRANSACTION:
+        context.is_disconnect = True  # which drops every other connection of the pool too
+
+
 def _prepare_sqlite(connection: sqlite3.Connection, _: Any) -> None:
+    connection.execute("PRAGMA fullfsync = ON")  # on macOS, a plain sync stops at the drive's cache
     deadline = time.monotonic() + 2 * LOCK_WAIT_SECONDS
     while True:
         try:

@@ -24,6 +24,10 @@ DISK_FULL = """
     CREATE CONSTRAINT TRIGGER at_commit AFTER INSERT ON requests INITIALLY DEFERRED
     FOR EACH ROW EXECUTE FUNCTION refuse()
 """
+DISCONNECT_OTHERS = """
+    SELECT pg_terminate_backend(pid, 60000) FROM pg_stat_activity
+    WHERE datname = current_database() AND pid <> pg_backend_pid()
+"""
 
 
 @contextmanager
@@ -122,6 +126,21 @@ def test_a_database_out_of_reach(postgres):
         assert_recovered(api)
 
 
+def test_a_database_that_takes_no_writes_for_a_while(postgres):
+    database_url = postgres.new_database()
+    with server_in_thread(database_url) as url, Client(url) as api, psycopg.connect(database_url) as own:
+        api.clock(0)
+        api.station()
+        own.autocommit = True
+        own.execute(f"ALTER DATABASE {own.info.dbname} SET default_transaction_read_only = on")
+        own.execute(DISCONNECT_OTHERS)
+        with ThreadPoolExecutor(8) as pool:  # fills the pool with connections that stay read-only
+            assert all(reply.is_success for reply in pool.map(api.get, ["/stations"] * 32))
+        assert_told_to_retry(api.post("/requests", json=REQUEST), "database_unavailable")
+        own.execute(f"ALTER DATABASE {own.info.dbname} RESET default_transaction_read_only")
+        assert_recovered(api)
+
+
 def test_a_connection_lost_in_the_middle_of_a_decision(postgres, stall):
     database_url = postgres.new_database()
     with server_in_thread(database_url) as url, Client(url) as api, ThreadPoolExecutor() as pool:
@@ -131,10 +150,7 @@ def test_a_connection_lost_in_the_middle_of_a_decision(postgres, stall):
             stall(lambda: pool.submit(api.post, "/requests", json=REQUEST)) as call,
             psycopg.connect(database_url) as own,
         ):
-            own.execute(
-                "SELECT pg_terminate_backend(pid, 60000) FROM pg_stat_activity"
-                " WHERE datname = current_database() AND pid <> pg_backend_pid()"
-            )
+            own.execute(DISCONNECT_OTHERS)
         assert_told_to_retry(call.result(), "database_unavailable")
         assert_recovered(api)
 
