@@ -24,9 +24,11 @@ def _serve(host: str, listener: socket.socket, database_url: str) -> None:
     import uvicorn
 
     from app.api.main import create_app
+    from app.charging.site import compile_engine
     from app.service.demo import keep_arriving, write_history
 
     settings = read_settings(database_url=database_url, serve_host=host, serve_manual_clock=False, log_level="warning")
+    compile_engine()  # before the log turns to JSON, so that a first start explains the wait in plain text
     prepare(settings)
     now = int(time.time())
     asyncio.run(write_history(database_url, until=now))
