@@ -1,5 +1,8 @@
 """The `ampgate` command."""
 
+from importlib import metadata
+from typing import Annotated
+
 import typer
 
 from app.commands.backtest import backtest
@@ -17,6 +20,19 @@ cli = typer.Typer(
 )
 for command in (serve, demo, inspect, backtest, case_study, set_cover_study):
     cli.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"ampgate {metadata.version('ampgate')}")
+        raise typer.Exit
+
+
+@cli.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Typer takes the options that come before a command from here."""
 
 
 def main() -> None:

@@ -5,6 +5,7 @@ from urllib.parse import urlsplit
 
 from starlette.types import Scope
 
+from app.api.routing import route_path
 from app.api.settings import is_loopback
 from app.schemas.problems import Problem
 from app.service.keys import Keys
@@ -13,10 +14,11 @@ from app.service.keys import Keys
 PUBLIC_PATHS = frozenset({"/", "/healthz", "/readyz", "/docs", "/openapi.json", "/favicon.ico"})
 PUBLIC_PREFIXES = ("/static/", "/static-offline-docs/")
 STORES_NOTHING = frozenset({"/quotes", "/simulate"})
+_PROXY_HEADERS = frozenset({b"forwarded", b"via", b"x-real-ip", b"x-client-ip", b"true-client-ip", b"cf-connecting-ip"})
 
 
 def check_access(keys: Keys, scope: Scope, headers: Mapping[bytes, bytes]) -> None:
-    path, reads = scope["path"], scope["method"] in ("GET", "HEAD")
+    path, reads = route_path(scope), scope["method"] in ("GET", "HEAD")
     if reads and (path in PUBLIC_PATHS or path.startswith(PUBLIC_PREFIXES)):
         return
     if not keys:
@@ -37,6 +39,8 @@ def _check_local(scope: Scope, headers: Mapping[bytes, bytes]) -> None:
         raise Problem(
             403, "foreign_host", "with no API key, only this machine may call, as localhost; set AMPGATE_API_KEY"
         )
+    if any(name in _PROXY_HEADERS or name.startswith(b"x-forwarded-") for name in headers):
+        raise Problem(403, "foreign_host", "with no API key, calls through a proxy are refused; set AMPGATE_API_KEY")
     origin = headers.get(b"origin")
     foreign_origin = origin is not None and origin.decode("latin-1") != f"{scope['scheme']}://{host}"
     if foreign_origin or headers.get(b"sec-fetch-site") in (b"cross-site", b"same-site"):

@@ -1,9 +1,11 @@
 """The dashboard: static files, whose scripts read the public API like any other client."""
 
+import html
 import mimetypes
 from pathlib import Path
 
 from fastapi import FastAPI, Request, Response
+from fastapi.responses import HTMLResponse
 from fastapi.staticfiles import StaticFiles
 from starlette.types import Scope
 
@@ -13,7 +15,7 @@ POLICY = (
     "style-src 'self'",
     "img-src 'self'",
     "connect-src 'self'",
-    "base-uri 'none'",
+    "base-uri 'self'",
     "form-action 'none'",
     "frame-ancestors 'none'",
     "require-trusted-types-for 'script'",  # the browser refuses innerHTML, so an id can only ever become text
@@ -34,9 +36,15 @@ class _Assets(StaticFiles):
 def serve_dashboard(app: FastAPI) -> None:
     # The Windows registry may call these plain text, which a browser will not run as a module.
     mimetypes.add_type("text/javascript", ".js")
-    assets = _Assets(directory=Path(__file__).with_name("static"))
-    app.mount("/static", assets)
+    folder = Path(__file__).with_name("static")
+    page = (folder / "index.html").read_text(encoding="utf-8")
+    app.mount("/static", _Assets(directory=folder))
 
     @app.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
     async def get_dashboard(call: Request) -> Response:
-        return await assets.get_response("index.html", call.scope)
+        return HTMLResponse(_under(call.scope.get("root_path", ""), page), headers=HEADERS)
+
+
+def _under(prefix: str, page: str) -> str:
+    """The page's links are relative, and would lose the prefix if it were opened without the final slash."""
+    return page.replace("<head>", f'<head><base href="{html.escape(prefix)}/">', 1) if prefix else page

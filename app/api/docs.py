@@ -22,17 +22,18 @@ On a new database the examples below succeed when tried from the top. If the ser
 
 def serve_openapi(app: FastAPI) -> None:
     """Replace FastAPI's route with one whose examples follow the service's clock."""
-    template = cache(lambda: orjson.dumps(_completed(app.openapi())))
+    template = cache(lambda prefix: orjson.dumps(_completed(app.openapi(), prefix)))
     app.router.routes[:] = [route for route in app.router.routes if getattr(route, "path", None) != "/openapi.json"]
 
     @app.get("/openapi.json", include_in_schema=False)
     async def get_openapi(call: Request) -> Response:
         runtime = runtime_of(call)
         now = await runtime.read(runtime.clock.now) if runtime.clock.manual else int(runtime.clock.source())
-        return Response(examples.dated(template(), now), media_type="application/json")
+        document = template(call.scope.get("root_path", ""))
+        return Response(examples.dated(document, now), media_type="application/json")
 
 
-def _completed(document: dict[str, Any]) -> dict[str, Any]:
+def _completed(document: dict[str, Any], prefix: str) -> dict[str, Any]:
     """Add what the gate does, which FastAPI cannot see."""
     problem = TypeAdapter(ProblemDocument).json_schema(ref_template="#/components/schemas/{model}")
     document["components"]["schemas"] |= {**problem.pop("$defs"), "ProblemDocument": problem}
@@ -40,4 +41,4 @@ def _completed(document: dict[str, Any]) -> dict[str, Any]:
     for path, operations in document["paths"].items():
         for operation in operations.values():
             operation["security"] = [] if path in PUBLIC_PATHS else [{"key": []}, {}]
-    return document
+    return {**document, "servers": [{"url": prefix}]} if prefix else document

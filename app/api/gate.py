@@ -13,6 +13,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from app.api import logs
 from app.api.access import check_access
 from app.api.errors import reply_to
+from app.api.routing import route_path
 from app.schemas.problems import Problem
 from app.store.database import Unavailable
 
@@ -69,7 +70,7 @@ class Gate:
             # An escaped slash belongs to an id, and must not reach the router as a separator. Routes decode it.
             scope["path"] = unquote(_KEPT_ESCAPES.sub(rb"%25\1", scope["raw_path"]))
         check_access(scope["state"]["keys"], scope, headers)
-        if scope["path"] != "/simulate":
+        if route_path(scope) != "/simulate":
             await self._app(scope, await _buffered(headers, receive, LARGEST_BODY), send)
             return
         if self._large_bodies >= MOST_LARGE_BODIES:
@@ -128,5 +129,6 @@ def _record(scope: Scope, status: int, seconds: float) -> None:
     method = scope["method"] if scope["method"] in METHODS else "other"
     route = getattr(scope.get("route"), "path", "other")
     scope["state"]["runtime"].metrics.latency.labels(method, route, status).observe(seconds)
-    fields = {"method": method, "path": scope["path"][:500], "status": status, "duration_ms": round(seconds * 1000, 2)}
+    path = route_path(scope)[:500]
+    fields = {"method": method, "path": path, "status": status, "duration_ms": round(seconds * 1000, 2)}
     log.log(logging.DEBUG if route in PROBES and status < 400 else logging.INFO, "answered", extra={"fields": fields})

@@ -10,6 +10,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from app.api import requests
 from app.api.gate import replaying
+from app.api.routing import route_path
 from app.schemas.requests import ChargeRequest
 
 _JSON = (b"content-type", b"application/json")
@@ -23,7 +24,7 @@ class Shortcut:
         self._app = app
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope.get("path") != "/requests" or scope["method"] != "POST" or _JSON not in scope["headers"]:
+        if scope.get("method") != "POST" or route_path(scope) != "/requests" or _JSON not in scope["headers"]:
             await self._app(scope, receive, send)
             return
         content = (await receive())["body"]

@@ -1,6 +1,8 @@
 """`ampgate serve`."""
 
+import logging
 import os
+import re
 import sys
 import tempfile
 from contextlib import ExitStack, closing
@@ -24,6 +26,10 @@ SERVER_OPTIONS: dict[str, Any] = {
     "timeout_graceful_shutdown": SHUTDOWN_SECONDS,
     "timeout_worker_healthcheck": 30,
 }
+_NO_KEY = (
+    "there is no API key, so every program on this machine may call. A proxy on this machine can pass that right on "
+    "to anyone, so set AMPGATE_API_KEY before you use one"
+)
 
 Host = Annotated[str, typer.Option(help="Any address but loopback needs an API key, and creates one if none is set.")]
 Port = Annotated[int, typer.Option(min=0, max=65535)]
@@ -34,18 +40,32 @@ def serve(
     port: Port = 8000,
     workers: Annotated[int, typer.Option(min=1, help="Processes that serve.")] = 1,
     manual_clock: Annotated[bool, typer.Option("--manual-clock", help="Take the time from POST /clock.")] = False,
+    root_path: Annotated[str, typer.Option(help="The prefix, such as /ampgate, that a proxy removes from paths.")] = "",
 ) -> None:
     """Migrate the database and serve the API, its docs and the dashboard."""
+    prefix = _prefix(root_path)
+    if workers > 1 and sys.platform == "win32":  # where uvicorn gives workers an event loop that cannot start processes
+        stop("on Windows, several workers can neither learn nor simulate; start one server for each port instead")
     os.environ["AMPGATE_SERVE_HOST"], os.environ["AMPGATE_SERVE_MANUAL_CLOCK"] = host, str(manual_clock)
     with ExitStack() as stack:
         if workers > 1:  # this must be set before prometheus_client is imported
             os.environ["PROMETHEUS_MULTIPROC_DIR"] = stack.enter_context(tempfile.TemporaryDirectory(prefix="ampgate-"))
-        prepare(read_settings())
+        prepare(settings := read_settings())
+        if not settings.full_keys and not settings.needs_generated_key:
+            logging.getLogger("ampgate.http").warning(_NO_KEY)
 
         import uvicorn
 
         factory = "app.api.main:app_from_environment"
-        uvicorn.run(factory, factory=True, host=host, port=port, workers=workers, **SERVER_OPTIONS)
+        uvicorn.run(factory, factory=True, host=host, port=port, workers=workers, root_path=prefix, **SERVER_OPTIONS)
+
+
+def _prefix(root_path: str) -> str:
+    """It is written into pages and URLs as it stands, so it may hold nothing that they would have to escape."""
+    prefix = root_path.rstrip("/")
+    if not re.fullmatch(r"(/(?!\.\.?(/|$))[A-Za-z0-9._~-]+)*", prefix):
+        stop(f"--root-path must be a path such as /ampgate, made of letters, digits and ._~-, not {root_path!r}")
+    return prefix
 
 
 def read_settings(**overrides: Any) -> "Settings":

@@ -103,8 +103,8 @@ def test_a_read_only_key_can_quote_and_simulate(keyed):
         assert api.ok("POST", "/simulate", EXAMPLES["ski_rental"])["rounds"]
 
 
-def test_with_a_key_any_host_and_origin_may_call(keyed):
-    foreign = {"host": "ampgate.example", "origin": "https://backend.example"}
+def test_with_a_key_any_host_origin_and_proxy_may_call(keyed):
+    foreign = {"host": "ampgate.example", "origin": "https://backend.example", "via": "1.1 proxy"}
     assert keyed.get("/stations", headers={**bearer("new"), **foreign}).status_code == 200
 
 
@@ -132,6 +132,12 @@ def test_with_no_key_local_programs_and_its_own_pages_may_call(keyless, headers)
         ({"host": "[::1"}, "foreign_host"),
         ({"host": ""}, "foreign_host"),
         ({"x-forwarded-for": "192.0.2.1"}, "foreign_host"),
+        ({"x-forwarded-for": "127.0.0.1"}, "foreign_host"),
+        ({"x-forwarded-host": "ampgate.example"}, "foreign_host"),
+        ({"x-forwarded-proto": "https"}, "foreign_host"),
+        ({"x-real-ip": "192.0.2.1"}, "foreign_host"),
+        ({"forwarded": "for=192.0.2.1"}, "foreign_host"),
+        ({"via": "1.1 proxy"}, "foreign_host"),
         ({"origin": "https://page.example"}, "foreign_origin"),
         ({"origin": "null"}, "foreign_origin"),
         ({"host": "localhost:8000", "origin": "http://localhost:3000"}, "foreign_origin"),

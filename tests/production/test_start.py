@@ -1,7 +1,9 @@
-"""What `ampgate serve` refuses, it refuses in one line that says why."""
+"""What `ampgate` says as it starts. What it refuses, it refuses in one line that says why."""
 
 import os
 from contextlib import closing
+from importlib.metadata import version
+from types import SimpleNamespace
 
 import psycopg
 import pytest
@@ -14,15 +16,19 @@ from app.store.migrate import migrate
 from tests.support.servers import free_port
 
 
-@pytest.fixture
-def refusal(monkeypatch):
+@pytest.fixture(autouse=True)
+def own_environment(monkeypatch):
     monkeypatch.setattr(os, "environ", os.environ.copy())
     monkeypatch.setattr(logs, "configure_logging", lambda _: None)
+
+
+@pytest.fixture
+def refusal(monkeypatch):
     monkeypatch.setattr("uvicorn.run", lambda *_, **__: pytest.fail("it started"))
 
-    def serve(database_url, **environment):
+    def serve(database_url, *flags, **environment):
         result = CliRunner().invoke(
-            cli, ["serve"], env={"AMPGATE_DATABASE_URL": database_url, **environment}, catch_exceptions=False
+            cli, ["serve", *flags], env={"AMPGATE_DATABASE_URL": database_url, **environment}, catch_exceptions=False
         )
         assert (result.exit_code, len(result.output.splitlines())) == (1, 1)
         assert "secret" not in result.output
@@ -60,6 +66,10 @@ def test_a_database_that_belongs_to_something_else(refusal, database_url):
         ("postgresql://user:secret@127.0.0.1:{port}/name", "Connection refused"),
         ("postgresql://user:secret@127.0.0.1:{port}/name?colour=blue", 'invalid connection option "colour"'),
         ("postgresql://user:a@secret@127.0.0.1:{port}/name", "%40"),
+        ("postgresql://user:a@secret,b@127.0.0.1:{port}/name", "%40"),
+        ("postgresql://user:secret@127.0.0.1:{port},127.0.0.1:port/name", "a port has to be a number"),
+        ("postgresql://user:secret@/name?host=127.0.0.1&port={port},{port}", "one for all hosts or one for each"),
+        ("postgresql://user:secret@%2Ftmp%zz/name", "expected a URL such as"),
     ],
 )
 def test_a_bad_url(refusal, tmp_path, url, cause):
@@ -84,3 +94,28 @@ def test_a_postgres_role_that_may_not_create_tables(refusal, postgres):
 
 def test_a_bad_setting(refusal, sqlite_url):
     assert "AMPGATE_LOG_LEVEL: Input should be 'debug'" in refusal(sqlite_url, AMPGATE_LOG_LEVEL="loud")
+
+
+@pytest.mark.parametrize("path", ["ampgate", "//ampgate", "/a b", "/a/..", "/ø", "/a'><b", "http://localhost/ampgate"])
+def test_a_root_path_that_is_no_plain_path(refusal, sqlite_url, path):
+    assert "--root-path must be a path such as" in refusal(sqlite_url, "--root-path", path)
+
+
+def test_several_workers_on_windows(refusal, sqlite_url, monkeypatch):
+    monkeypatch.setattr("app.commands.serve.sys", SimpleNamespace(platform="win32", stderr=None))
+    assert "on Windows, several workers" in refusal(sqlite_url, "--workers=2")
+
+
+@pytest.mark.parametrize(
+    ("environment", "warned"),
+    [({}, True), ({"AMPGATE_API_KEY": "k"}, False), ({"AMPGATE_READ_ONLY_API_KEY": "k"}, False)],
+)
+def test_a_start_with_no_key_warns_that_a_proxy_needs_one(sqlite_url, monkeypatch, caplog, environment, warned):
+    monkeypatch.setattr("uvicorn.run", lambda *_, **__: None)
+    assert CliRunner().invoke(cli, ["serve"], env={"AMPGATE_DATABASE_URL": sqlite_url, **environment}).exit_code == 0
+    assert ("proxy" in caplog.text) == warned
+
+
+def test_the_version_is_that_of_the_package():
+    result = CliRunner().invoke(cli, ["--version"])
+    assert (result.exit_code, result.output) == (0, f"ampgate {version('ampgate')}\n")

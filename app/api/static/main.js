@@ -79,7 +79,7 @@ function centreSelected(list) {
 
 function drawEmpty() {
   const lines = [
-    `curl -X PUT '${new URL("stations/depot", location.href)}'`,
+    `curl -X PUT '${new URL("stations/depot", document.baseURI)}'`,
     apiKey.get() && '-H "Authorization: Bearer $AMPGATE_API_KEY"',
     "-H 'Content-Type: application/json'",
     `-d '${JSON.stringify(FIRST_STATION)}'`,
