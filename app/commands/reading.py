@@ -5,6 +5,7 @@ The reader is imported inside functions, so that other commands start without Nu
 
 import functools
 import inspect
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
@@ -62,12 +63,15 @@ class ReadFlags:
         str | None, _flag("--meter-start", "A first meter reading, to subtract from --energy.", "COL")
     ] = None
     energy_unit: Annotated[EnergyUnit | None, _flag("--energy-unit", "The unit of the energy.")] = None
-    value: Annotated[str | None, _flag("--value", "What the whole session was worth.", "COL")] = None
-    site: Annotated[list[str] | None, _flag("--site", "Read only this site. May be repeated.", "NAME")] = None
+    value: Annotated[str | None, _flag("--value", "A session's worth, or a price per kWh.", "COL")] = None
+    site: Annotated[list[str] | None, _flag("--site", "A site, or a pattern: 'North-*'. Repeatable.", "NAME")] = None
     site_column: Annotated[str | None, _flag("--site-column", "The column that --site looks in.", "COL")] = None
     day_first: Annotated[bool, _flag("--day-first", "01/02/24 is 1 February 2024.")] = False
     month_first: Annotated[bool, _flag("--month-first", "01/02/24 is 2 January 2024.")] = False
     year_first: Annotated[bool, _flag("--year-first", "24/02/01 is 1 February 2024.")] = False
+    swap_dates: Annotated[
+        bool | None, _flag("--swap-dates/--no-swap-dates", "A spreadsheet swapped day and month up to the 12th.")
+    ] = None
     decimal: Annotated[Decimal | None, _flag("--decimal", "The decimal mark.")] = None
     encoding: Annotated[str | None, _flag("--encoding", "The text encoding, such as cp1250.", "NAME")] = None
     sheet: Annotated[str | None, _flag("--sheet", "The workbook's sheet, or the JSON list's path.", "NAME")] = None
@@ -120,6 +124,7 @@ def reading_json(history: "History") -> dict[str, Any]:
         "usable": history.usable,
         "energy_kwh": round(float(history.energy_kwh.sum()), 6),
         "value": None if history.value is None else round(float(history.value.sum()), 6),
+        "stated": _stated_counts(history),
         "first_arrival": _utc(history.arrival[0]),
         "last_departure": _utc(history.departure.max()),
         "timezone": history.zone.key,
@@ -153,9 +158,17 @@ def _summary(history: "History") -> Iterator[tuple[str, str]]:
     yield "File", history.source
     yield "Sessions", f"{history.usable:,} usable of {history.rows:,} rows"
     yield "Energy", f"{history.energy_kwh.sum():,.3f} kWh"
+    for fact, count in _stated_counts(history).items():
+        if count is not None:
+            yield "Stated", f"{fact}, by {count:,} of {history.usable:,} drivers"
     yield "From", _local(history, history.arrival[0])
     yield "To", _local(history, history.departure.max())
     yield "Zone", history.zone.key
+
+
+def _stated_counts(history: "History") -> dict[str, int | None]:
+    figures = {"departure": history.stated_departure, "energy": history.stated_energy_kwh}
+    return {fact: None if each is None else sum(map(math.isfinite, each)) for fact, each in figures.items()}
 
 
 def _columns(history: "History") -> Iterator[tuple[str, str]]:
@@ -166,7 +179,7 @@ def _columns(history: "History") -> Iterator[tuple[str, str]]:
         "value": None if history.value is None else f"{history.value[0]:g}",
     }
     for fact, reading in history.columns.items():
-        yield fact, reading.column
+        yield fact.replace("_", " "), reading.column
         if result := results.get(fact):
             yield "", f"  {history.line_word} {history.lines[0]}: '{reading.example}' is {result}"
         yield from (("", f"  {decision}") for decision in reading.how)

@@ -80,7 +80,6 @@ def pattern_warnings(arrival: Floats, departure: Floats, zone: ZoneInfo) -> list
 
 
 def loss_warnings(usable: int, rows: int) -> list[str]:
-    lost = 1 - usable / rows
-    if lost > _NOTABLE_LOSS:
+    if (lost := 1 - usable / rows) > _NOTABLE_LOSS:
         return [f"{lost:.0%} of the rows are skipped. Check that the columns are the right ones."]
     return []

@@ -15,6 +15,7 @@ _NUMBER = np.dtype([("point", "f8"), ("comma", "f8"), ("kwh_per_unit", "f8")])
 _TYPO_SHARE = 0.01
 _LARGE_KWH = 150
 
+Bounds = tuple[float, float]
 Size = Literal["small", "large", "either"]
 """Which of 1.234 and 1234 is a sensible size for a column. With no unit, either is: as kWh and Wh they are equal."""
 
@@ -35,32 +36,22 @@ class Numbers(Amounts):
 def read_numbers(body: Body, column: Column, chosen: DecimalMark | None, expect: Size | None = None) -> Numbers:
     parsed = np.fromiter(map(read_number, body.cells(column)), _NUMBER, len(body.lines))
     point, comma = parsed["point"], parsed["comma"]
+    smallest, largest = np.fmin(point, comma), np.fmax(point, comma)
+    values, how = largest, []
     if chosen:
-        _check_choice(body, column, chosen, parsed[chosen], np.fmax(point, comma))
         values, how = parsed[chosen], [f"decimal {chosen} (--decimal)"]
+        if (refuted := np.isnan(values) & ~np.isnan(largest)).mean() > _TYPO_SHARE:
+            raise HistoryError(f"--decimal {chosen} does not fit {quote(column.name)}: {body.cite(column, refuted)}.")
     elif decided := _decide(body, column, point, comma, expect):
         # A cell that only one mark can explain is clear by itself, whatever its neighbours use.
         mark, evidence = decided
-        values = np.where(np.isnan(parsed[mark]), np.fmax(point, comma), parsed[mark])
+        values = np.where(np.isnan(parsed[mark]), largest, parsed[mark])
         how = [f"decimal {mark}: {evidence}"]
-        if expect == "small" and (strays := _strays(values, np.fmin(point, comma))).any():
-            values = np.where(strays, np.fmin(point, comma), values)
+        # A `1.138` among decimal commas is a stray, unless a clear cell reaches a thousand.
+        if expect == "small" and (strays := abs(values) > abs(smallest)).any() and not (abs(smallest) >= 1000).any():
+            values = np.where(strays, smallest, values)
             how.append(f"{body.cite(column, strays)} is taken to use the other mark, or it would be in the thousands")
-    else:
-        values, how = np.fmax(point, comma), []
     return Numbers(values, body.missing(column), tuple(how), parsed["kwh_per_unit"])
-
-
-def _strays(values: Floats, smallest: Floats) -> Mask:
-    """Cells such as a `1.138` among decimal commas, in a column where no clear cell reaches a thousand."""
-    inflated = np.abs(values) > np.abs(smallest)
-    return inflated & ~(np.abs(smallest) >= 1000).any()
-
-
-def _check_choice(body: Body, column: Column, mark: DecimalMark, values: Floats, possible: Floats) -> None:
-    refuted = np.isnan(values) & ~np.isnan(possible)
-    if refuted.mean() > _TYPO_SHARE:
-        raise HistoryError(f"--decimal {mark} does not fit {quote(column.name)}: {body.cite(column, refuted)}.")
 
 
 def _decide(
@@ -74,8 +65,7 @@ def _decide(
     mark, rival = sorted(proofs, key=lambda mark: -proofs[mark].sum())
     if proofs[mark].any() and proofs[rival].sum() <= _TYPO_SHARE * proofs[mark].sum():
         return mark, body.cite(column, proofs[mark])
-    doubtful = np.abs(point - comma) > 0
-    if not doubtful.any():
+    if not (doubtful := np.abs(point - comma) > 0).any():
         return None
     # With no unit, an `881` beside a `12.345` suggests Wh in thousands, whatever the rest of the file does.
     hopeless = proofs[mark].any() or (expect == "either" and (point[~doubtful] > _LARGE_KWH).any())
@@ -99,17 +89,21 @@ def _by_size(point: Floats, comma: Floats, doubtful: Mask, expect: Size | None) 
 
 
 def _by_file(table: Table) -> tuple[DecimalMark, str] | None:
+    cells = [(cell, column.name) for column in table.columns if column.holds_numbers for cell in column.sample]
     witnesses: dict[DecimalMark, str] = {}
-    for column in table.columns:
-        for cell in column.sample if column.holds_numbers else ():
-            number = read_number(cell)
-            if np.isnan(number.point) != np.isnan(number.comma):
-                mark: DecimalMark = "comma" if np.isnan(number.point) else "point"
-                witnesses.setdefault(mark, f"{quote(cell)} in {quote(column.name)}")
-    if not witnesses and table.grid.separator == "," and not _has_commas(table):
+    for cell, name in cells:
+        number = read_number(cell)
+        if np.isnan(number.point) != np.isnan(number.comma):
+            witnesses.setdefault("comma" if np.isnan(number.point) else "point", f"{quote(cell)} in {quote(name)}")
+    if not witnesses and table.grid.separator == "," and not any("," in cell for cell, _ in cells):
         return "point", "commas separate the columns"
     return witnesses.popitem() if len(witnesses) == 1 else None
 
 
-def _has_commas(table: Table) -> bool:
-    return any("," in cell for column in table.columns if column.holds_numbers for cell in column.sample)
+def unit_by_size(column: Column, sizes: Floats, units: dict[str, float], usual: Bounds, cure: str) -> tuple[str, str]:
+    """The one unit in which the median is of a usual size, and the evidence."""
+    median = float(np.median(sizes[sizes > 0])) if (sizes > 0).any() else 0.0
+    fitting = [unit for unit, scale in units.items() if usual[0] <= median * scale <= usual[1]]
+    if len(fitting) == 1:
+        return fitting[0], f"no unit is given, and the median session of {median:,g} fits no other"
+    raise HistoryError(f"{quote(column.name)} gives no unit, and its median of {median:,g} leaves it open. {cure}")

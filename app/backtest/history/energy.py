@@ -1,17 +1,19 @@
-"""Read each session's energy in kWh."""
+"""Read each session's energy in kWh, and what that was worth."""
 
 import numpy as np
 
 from app.backtest.history.cells.numbers import KWH_PER_UNIT
 from app.backtest.history.columns.amounts import EnergySource
-from app.backtest.history.decimals import Amounts, Numbers, Size, read_numbers
+from app.backtest.history.decimals import Amounts, Numbers, Size, read_numbers, unit_by_size
 from app.backtest.history.model import Floats, HistoryError, ReadOptions
 from app.backtest.history.names import Sense, energy_unit
+from app.backtest.history.profile import Column
 from app.backtest.history.table import Body
 from app.backtest.history.text import quote
 
 _SYMBOLS = {"kwh": "kWh", "wh": "Wh", "mwh": "MWh"}
 _SIZES: dict[str | None, Size] = {"kwh": "small", "wh": "large", None: "either"}
+_REMEDY = "Pass --energy-unit kwh or --energy-unit wh."
 
 # Bounds on the median session, in kWh. Each spans less than a factor of 1000, so that at most one unit fits.
 _USUAL_KWH = (1.0, 150.0)
@@ -28,7 +30,7 @@ def read_energy(body: Body, source: EnergySource, options: ReadOptions) -> Amoun
     how = ["units are typed in the cells"] if typed.any() else []
     scale = 1.0
     if len(bare):
-        unit, evidence = _unit(source, options, stated, bare)
+        unit, evidence = _unit(source.column, options, stated, bare)
         scale = KWH_PER_UNIT[unit]
         how.append(f"{_SYMBOLS[unit]}: {evidence}")
     if source.column.says(Sense.PLANNED):
@@ -50,20 +52,23 @@ def _read_amounts(body: Body, source: EnergySource, options: ReadOptions, unit: 
     return Numbers(end.values - start.values, end.missing | start.missing, how, end.kwh_per_unit)
 
 
-def _unit(source: EnergySource, options: ReadOptions, stated: str | None, amounts: Floats) -> tuple[str, str]:
+def _unit(column: Column, options: ReadOptions, stated: str | None, amounts: Floats) -> tuple[str, str]:
     if options.energy_unit:
         return options.energy_unit, "--energy-unit"
+    if not stated:
+        return unit_by_size(column, amounts, {unit: KWH_PER_UNIT[unit] for unit in ("kwh", "wh")}, _USUAL_KWH, _REMEDY)
     median = float(np.median(amounts))
-    name, remedy = quote(source.column.name), "Pass --energy-unit kwh or --energy-unit wh."
-    if stated:
-        if _fits(median, stated, _POSSIBLE_KWH):
-            return stated, "the name says so"
-        raise HistoryError(f"{name} says {_SYMBOLS[stated]}, but its median session is {median:,g}. {remedy}")
-    for unit in ("kwh", "wh"):
-        if _fits(median, unit, _USUAL_KWH):
-            return unit, f"no unit is given, and the median session of {median:,g} fits no other"
-    raise HistoryError(f"{name} gives no unit, and its median session of {median:,g} does not settle it. {remedy}")
+    if _POSSIBLE_KWH[0] <= median * KWH_PER_UNIT[stated] < _POSSIBLE_KWH[1]:
+        return stated, "the name says so"
+    raise HistoryError(f"{quote(column.name)} says {_SYMBOLS[stated]}, but its median is {median:,g}. {_REMEDY}")
 
 
-def _fits(amount: float, unit: str, bounds_kwh: tuple[float, float]) -> bool:
-    return bounds_kwh[0] <= amount * KWH_PER_UNIT[unit] < bounds_kwh[1]
+def read_value(body: Body, column: Column, energy: Amounts, options: ReadOptions) -> Amounts:
+    if column.says(Sense.RATE) and column.says(Sense.MONEY | Sense.TAX):
+        raise HistoryError(f"{quote(column.name)} is a rate. Give --value a session's total, or a price per kWh.")
+    numbers = read_numbers(body, column, options.decimal)
+    if not column.says(Sense.UNIT_PRICE):
+        return numbers
+    unit = energy_unit(column.name) or "kwh"
+    how = (f"a price per {_SYMBOLS[unit]}, so it is multiplied by the energy", *numbers.how)
+    return Amounts(numbers.values * energy.values / KWH_PER_UNIT[unit], numbers.missing, how)

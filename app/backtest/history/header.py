@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from itertools import zip_longest
 
 from app.backtest.history import vocabulary
+from app.backtest.history.cells.dates import NO_DAYS
 from app.backtest.history.cells.numbers import read_number
 from app.backtest.history.cells.stamps import read_stamp
 from app.backtest.history.formats.grid import Row
 from app.backtest.history.model import HistoryError
-from app.backtest.history.names import Sense, duration_unit, header_score, senses, words
+from app.backtest.history.names import FULL_HEADER, Sense, duration_unit, header_score, senses, words
 from app.backtest.history.text import fold, tidy
 
 MAX_TITLE_ROWS = 100
@@ -45,23 +46,27 @@ def find_header(rows: Sequence[Row]) -> Header:
 
 
 def _header_index(rows: Sequence[Row]) -> int | None:
-    first_session = next((index for index, (_, cells) in enumerate(rows) if _is_session(cells)), len(rows))
-    ranks = {
-        index: (header_score(cells), index < first_session, sum(map(bool, cells)), -index)
-        for index, (_, cells) in enumerate(rows)
-        # Export details can look like a session, so a more convincing header may come after one.
-        if _is_heading(cells) and (index < first_session or header_score(cells) >= 2)
-    }
+    dated = [sum(map(bool, cells)) >= 3 and any(map(_is_date, cells)) for _, cells in rows]
+    first_session = [*dated, True].index(True)
+    ranks = {}
+    for index, (_, cells) in enumerate(rows):
+        names = [cell for cell in cells if cell and not _is_date(cell) and not _is_number(cell)]
+        score, plain = header_score(names), _is_heading(cells)
+        # Export details can look like a session, and a header can have stray values typed beside its names.
+        convincing = score >= 2 if plain else score == FULL_HEADER and 2 * len(names) > sum(map(bool, cells))
+        if convincing or (plain and index < first_session):
+            ranks[index] = (score, plain, index <= first_session, sum(map(bool, cells)), -index)
     return max(ranks, key=ranks.__getitem__, default=None)
-
-
-def _is_session(cells: list[str]) -> bool:
-    return sum(map(bool, cells)) >= 3 and any(map(read_stamp, cells))
 
 
 def _is_heading(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
-    return len(filled) >= 2 and not any(map(read_stamp, filled)) and sum(map(_is_number, filled)) <= len(filled) / 4
+    return len(filled) >= 2 and not any(map(_is_date, filled)) and sum(map(_is_number, filled)) <= len(filled) / 4
+
+
+def _is_date(cell: str) -> bool:
+    """A time of day alone does not make a row a session."""
+    return (stamp := read_stamp(cell)) is not None and stamp.days != NO_DAYS
 
 
 def _is_number(cell: str) -> bool:
@@ -72,11 +77,8 @@ def _is_subheading(cells: list[str]) -> bool:
     """A row of units, or the `Date` and `Time` under a `Start`."""
     if any(_is_number(cell) or read_stamp(cell) for cell in cells):
         return False
-    return any(senses(cell) & _SUBHEADING or duration_unit(cell) or _is_unit(cell) for cell in cells)
-
-
-def _is_unit(cell: str) -> bool:
-    return bool(senses(cell) & Sense.POWER) or words(cell) in ("kg", "percent") or cell.startswith(("(", "["))
+    units = (words(cell) in ("kg", "percent") or cell.startswith(("(", "[")) or duration_unit(cell) for cell in cells)
+    return any(units) or any(senses(cell) & (_SUBHEADING | Sense.POWER) for cell in cells)
 
 
 def _joined(upper: Row, lower: Row) -> Header:
@@ -91,17 +93,13 @@ def _joined(upper: Row, lower: Row) -> Header:
 def decoration(header: Header, line: int, row: list[str]) -> str | None:
     """What a row is, if it is not a session."""
     cells = [tidy(cell) for cell in row]
-    filled = [fold(cell) for cell in cells if cell]
-    if not filled:
+    if not (filled := [fold(cell) for cell in cells if cell]):
         return "blank"
-    for _, names in header.rows:
-        if filled == [fold(name) for name in names if name]:
-            return "repeated_header"
+    if any(filled == [fold(name) for name in names if name] for _, names in header.rows):
+        return "repeated_header"
     if any(_TOTAL.match(cell) for cell in filled[:2]):
         return "total"
-    if not "".join(filled).strip("-=_"):
-        return "note"
-    if len(filled) == 1 and not read_stamp(filled[0]) and not _is_number(filled[0]):
+    if not "".join(filled).strip("-=_") or (len(filled) == 1 and not (read_stamp(filled[0]) or _is_number(filled[0]))):
         return "note"
     if _is_heading(cells) and len(set(cells) & set(header.names) - {""}) >= 3:
         raise HistoryError(f"Line {line} starts a table with other columns. Put each table in a file of its own.")

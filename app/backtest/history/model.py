@@ -42,6 +42,7 @@ class ReadOptions:
     decimal: DecimalMark | None = None
     encoding: str | None = None
     sheet: str | None = None
+    swap_dates: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,9 @@ class History:
     columns: dict[str, ColumnReading]
     value_candidates: tuple[str, ...]
     warnings: tuple[str, ...]
+    stated_departure: Floats | None = None
+    """What each driver said in advance, like `stated_energy_kwh`: NaN for nothing, and None with no such column."""
+    stated_energy_kwh: Floats | None = None
 
     @property
     def usable(self) -> int:

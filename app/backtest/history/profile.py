@@ -5,10 +5,13 @@ from collections.abc import Sized
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from app.backtest.history.cells.dates import NO_DAYS, read_date
 from app.backtest.history.cells.numbers import Number, read_number
 from app.backtest.history.cells.spans import read_span
 from app.backtest.history.cells.stamps import NO_CLOCK, Stamp, read_clock, read_stamp
+from app.backtest.history.model import Floats
 from app.backtest.history.names import Sense, senses, side
 
 # Meter readings and ids can fall in the range of a spreadsheet's dates, or of Unix time.
@@ -24,6 +27,8 @@ class Column:
     index: int
     name: str
     sample: tuple[str, ...]
+    cells: tuple[str, ...] = ()
+    """Unlike `sample`, these come from the same rows in every column."""
 
     def says(self, sense: Sense) -> bool:
         """Whether the name carries any of these senses."""
@@ -36,6 +41,13 @@ class Column:
     @cached_property
     def numbers(self) -> list[Number]:
         return [number for number in map(read_number, self.sample) if not math.isnan(number.either)]
+
+    @cached_property
+    def amounts(self) -> Floats:
+        """`cells` as numbers or seconds: one row with a decimal point preferred, and one with a comma."""
+        spans = self.holds_spans
+        pairs = np.array([(read_span(cell),) * 2 if spans else read_number(cell)[:2] for cell in self.cells]).T
+        return np.where(np.isnan(pairs), pairs[::-1], pairs)
 
     @cached_property
     def stamps(self) -> list[Stamp]:

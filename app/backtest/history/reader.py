@@ -8,16 +8,21 @@ import numpy as np
 
 from app.backtest.history import audit
 from app.backtest.history.columns import Layout, find_layout
-from app.backtest.history.decimals import Amounts, read_numbers
-from app.backtest.history.energy import read_energy
+from app.backtest.history.decimals import Amounts
+from app.backtest.history.energy import read_energy, read_value
 from app.backtest.history.formats import open_grids
 from app.backtest.history.model import ColumnReading, History, HistoryError, Ints, Mask, ReadOptions
+from app.backtest.history.names import FIRST_ITEM, Sense
 from app.backtest.history.profile import Column
-from app.backtest.history.sites import Sites, read_sites
+from app.backtest.history.sites import Sites, read_sites, site_warnings
+from app.backtest.history.statements import Statements, read_statements
 from app.backtest.history.table import Body, choose_table, load_body
 from app.backtest.history.text import quote
 from app.backtest.history.times import Times, read_stay
 from app.backtest.history.times.zones import named_zone, site_zone
+
+_CLUES = Sense.PLANNED | Sense.CLAIMED | Sense.CHARGER  # columns that tell of statements, or of sites
+_NO_ZONE = "The site's time zone is unknown, so days run from midnight UTC. Pass --timezone."
 
 
 @dataclass(frozen=True)
@@ -31,21 +36,28 @@ class _Rows:
     energy: Amounts
     value: Amounts | None
     sites: Sites
+    stated: Statements
+    warnings: list[str]
 
     @property
     def sources(self) -> dict[str, tuple[list[Column], tuple[str, ...]]]:
         """For each fact, its columns and how they were read."""
-        layout = self.layout
         sources = {
-            "arrival": (layout.arrival.parts, self.arrival.how),
-            "departure": (layout.departure.parts, self.departure.how),
-            "energy": (layout.energy.columns, self.energy.how),
+            "arrival": (self.layout.arrival.parts, self.arrival.how),
+            "departure": (self.layout.departure.parts, self.departure.how),
+            "energy": (self.layout.energy.columns, self.energy.how),
         }
-        if layout.value and self.value:
-            sources["value"] = ([layout.value], self.value.how)
+        if self.layout.value and self.value:
+            sources["value"] = ([self.layout.value], self.value.how)
         if self.sites.column:
             sources["site"] = ([self.sites.column], ())
-        return sources
+        return sources | {fact: (columns, ()) for fact, (columns, _) in self.stated.items()}
+
+    def reading(self, fact: str, example_row: int) -> ColumnReading:
+        columns, how = self.sources[fact]
+        name_joint, cell_joint = (" - ", " - ") if fact == "energy" else (" + ", " ")
+        cells = (self.body.texts[column][example_row] for column in columns)
+        return ColumnReading(name_joint.join(column.name for column in columns), how, cell_joint.join(cells))
 
 
 def read_history(path: Path | str, options: ReadOptions) -> History:
@@ -56,18 +68,28 @@ def read_history(path: Path | str, options: ReadOptions) -> History:
     _refuse_misreading(rows, usable, skipped)
     kept = np.flatnonzero(usable)
     kept = kept[np.argsort(rows.arrival.seconds[kept], kind="stable")]
-    return _history(rows, kept, skipped, zone or _zone_in_file(rows, kept))
+    if not zone and (column := rows.layout.arrival.zone):
+        names = set(rows.body.texts[column][kept].tolist()) - {""}
+        zone = named_zone(names.pop()) if len(names) == 1 and "/" in min(names) else None
+    return _history(rows, kept, skipped, zone)
 
 
 def _read_rows(path: Path, options: ReadOptions) -> _Rows:
     with open_grids(path, options.encoding) as grids:
         table = choose_table(grids, options.sheet)
-        layout = find_layout(table.columns, options)
-        body = load_body(table, layout.columns, anchor=layout.arrival.date)
+        layout = find_layout([column for column in table.columns if FIRST_ITEM not in column.name], options)
+        clues = [column for column in table.columns if column.says(_CLUES) or column.is_zoned]
+        body = load_body(table, layout.columns + clues, anchor=layout.arrival.date)
     sites = read_sites(body, layout.sites, options.sites)
     arrival, departure = read_stay(body, layout.arrival, layout.departure, options)
-    value = read_numbers(body, layout.value, options.decimal) if layout.value else None
-    return _Rows(body, layout, arrival, departure, read_energy(body, layout.energy, options), value, sites)
+    energy = read_energy(body, layout.energy, options)
+    value = read_value(body, layout.value, energy, options) if layout.value else None
+    stated, warnings = {}, [*arrival.warnings, *site_warnings(body, sites)]
+    try:
+        stated = read_statements(body, layout, options, [arrival.seconds, departure.seconds, energy.values])
+    except HistoryError as error:
+        warnings.append(f"What drivers stated is left out. {error}")
+    return _Rows(body, layout, arrival, departure, energy, value, sites, stated, warnings)
 
 
 def _faults(rows: _Rows) -> dict[str, Mask]:
@@ -111,16 +133,12 @@ def _refuse_misreading(rows: _Rows, usable: Mask, skipped: dict[str, Mask]) -> N
     )
 
 
-def _zone_in_file(rows: _Rows, kept: Ints) -> ZoneInfo | None:
-    column = rows.layout.arrival.zone
-    names = set(rows.body.texts[column][kept].tolist()) - {""} if column else set()
-    return named_zone(names.pop()) if len(names) == 1 and "/" in min(names) else None
-
-
 def _history(rows: _Rows, kept: Ints, skipped: dict[str, Mask], zone: ZoneInfo | None) -> History:
     arrival, departure, energy = rows.arrival.seconds[kept], rows.departure.seconds[kept], rows.energy.values[kept]
     doubts = {kind: (mask | rows.departure.doubts.get(kind, False))[kept] for kind, mask in rows.arrival.doubts.items()}
-    body = rows.body
+    body, stated = rows.body, {fact: figures[kept] for fact, (_, figures) in rows.stated.items()}
+    lost = audit.loss_warnings(len(kept), int((~rows.sites.elsewhere).sum()))
+    patterns = audit.pattern_warnings(arrival, departure, zone) if zone else [_NO_ZONE]
     return History(
         arrival=arrival.astype(np.int64),
         departure=departure.astype(np.int64),
@@ -136,25 +154,9 @@ def _history(rows: _Rows, kept: Ints, skipped: dict[str, Mask], zone: ZoneInfo |
         ignored=body.ignored,
         sites=rows.sites.rows,
         selected_sites=rows.sites.selected,
-        columns=_readings(rows, example_row=kept[0]),
+        columns={fact: rows.reading(fact, example_row=kept[0]) for fact in rows.sources},
         value_candidates=tuple(column.name for column in rows.layout.value_candidates),
-        warnings=tuple(_warnings(rows, kept, zone)),
+        warnings=(*lost, *rows.warnings, *patterns),
+        stated_departure=stated.get("stated_departure"),
+        stated_energy_kwh=stated.get("stated_energy"),
     )
-
-
-def _readings(rows: _Rows, example_row: int) -> dict[str, ColumnReading]:
-    readings = {}
-    for fact, (columns, how) in rows.sources.items():
-        name_joint, cell_joint = (" - ", " - ") if fact == "energy" else (" + ", " ")
-        cells = (rows.body.texts[column][example_row] for column in columns)
-        readings[fact] = ColumnReading(name_joint.join(column.name for column in columns), how, cell_joint.join(cells))
-    return readings
-
-
-def _warnings(rows: _Rows, kept: Ints, zone: ZoneInfo | None) -> list[str]:
-    warnings = audit.loss_warnings(len(kept), int((~rows.sites.elsewhere).sum()))
-    if len(rows.sites.rows) > 1 and not rows.sites.selected:
-        warnings.append(f"The file has {len(rows.sites.rows):,} sites, all read as one. Choose with --site.")
-    if zone is None:
-        return [*warnings, "The site's time zone is unknown, so days run from midnight UTC. Pass --timezone."]
-    return warnings + audit.pattern_warnings(rows.arrival.seconds[kept], rows.departure.seconds[kept], zone)

@@ -65,10 +65,13 @@ class Body:
 
 def choose_table(grids: list[Grid], sheet: str | None) -> Table:
     if sheet is not None:
-        return _named_table(grids, sheet)
+        named = [grid for grid in grids if fold(grid.name) == fold(sheet)]
+        if not named:
+            names = listing(grid.name for grid in grids if grid.name)
+            raise HistoryError(f"--sheet {quote(sheet)} is not in the file. Its sheets: {names}.")
+        grids = [min(named, key=lambda grid: grid.name != sheet)]
     tables = [_survey(grid) for grid in grids]
-    best = max((min(table.score, FULL_HEADER) for table in tables), default=-1)
-    if best < 0:
+    if (best := max((min(table.score, FULL_HEADER) for table in tables), default=-1)) < 0:
         raise HistoryError("The file has no rows of data.")
     rivals = [table for table in tables if table.score >= best]
     if len(rivals) > 1:
@@ -77,26 +80,18 @@ def choose_table(grids: list[Grid], sheet: str | None) -> Table:
     return rivals[0]
 
 
-def _named_table(grids: list[Grid], sheet: str) -> Table:
-    named = [grid for grid in grids if grid.name == sheet] or [grid for grid in grids if fold(grid.name) == fold(sheet)]
-    if not named:
-        names = listing(grid.name for grid in grids if grid.name)
-        raise HistoryError(f"--sheet {quote(sheet)} is not in the file. Its sheets: {names}.")
-    return choose_table(named[:1], None)
-
-
 def _survey(grid: Grid) -> Table:
     filled = ((line, cells[:MAX_COLUMNS]) for line, cells in grid.rows() if any(map(str.strip, cells)))
     rows = [(line, [tidy(cell) for cell in cells]) for line, cells in islice(filled, MAX_TITLE_ROWS + SAMPLE_ROWS)]
     header = Header(rows[0][1], rows[:1]) if grid.keyed and rows else find_header(rows)
     body = [cells for line, cells in rows if line > header.last_line]
-    columns = [Column(index, name or f"#{index + 1}", _sample(body, index)) for index, name in enumerate(header.names)]
-    return Table(grid, header, columns)
+    return Table(grid, header, [_column(index, name, body) for index, name in enumerate(header.names)])
 
 
-def _sample(rows: list[list[str]], index: int) -> tuple[str, ...]:
-    cells = [row[index] for row in rows if index < len(row) and not is_missing(row[index])]
-    return tuple(cells[:: len(cells) // SAMPLE_CELLS + 1])
+def _column(index: int, name: str, rows: list[list[str]]) -> Column:
+    cells = tuple(row[index] if index < len(row) else "" for row in rows)
+    filled = tuple(cell for cell in cells if not is_missing(cell))
+    return Column(index, name or f"#{index + 1}", filled[:: len(filled) // SAMPLE_CELLS + 1], cells)
 
 
 def load_body(table: Table, columns: Iterable[Column], *, anchor: Column) -> Body:

@@ -20,7 +20,9 @@ SENSES = {
     "CHARGING": r"charg|\blade|\blaad|\bladd|ladung|carga|carica|lataus|\bactive",
     "SESSION": r"session|sesion|sessie|transact|transak|vorgang|total|gesamt|totaal|event",
     "PLANNED": r"""request|\breq\b|estim|expect|plann|schedul|target|desired|needed|predict|forecast|reserv|booking
-        |demande|prevu|souhait|geplant|angefordert|gewunscht|gepland|gevraagd|solicit|previst|richiest|onsket""",
+        |demande|prevu|souhait|geplant|angefordert|gewunscht|gepland|gevraagd|solicit|previst|richiest|onsket
+        |\bstated|declar|intended|wunsch|gewenst|deseado|desiderat|onskad|planlagt|planerad""",
+    "CLAIMED": r"^(is\ |user\ )?(claimed|stated|declared)$",
     "CREATED": r"creat|erstellt|aangemaakt|opprettet",
     "BOOKKEEPING": r"updat|modif|export|invoice|billing|payment|paid|sync|report|period|expir|rechnung|factur|faktur",
     # Times
@@ -39,19 +41,31 @@ SENSES = {
     "DELIVERED": r"""deliver|dispens|charged|consumed|supplied|actual|transferred|geladen|geliefert|abgegeben|geleverd
         |delivre|fourni|livre|entregad|suministrad|erogat|levert|leveret|levererad""",
     "METER": r"meter|zahler|zaehler|compteur|\bindex\b|contador|contatore|maler|matar|mittari|register|reading",
+    "READING": r"reading|stand|register|index",
+    "QUANTITY": r"power|puissance|leistung|poten[czt]|vermogen|effekt|quantit|cantidad|charging|ladung|电量",
     "NOT_SESSION_ENERGY": r"""capacit|kapazit|batter|akku|\bsoc\b|percent|saving|ghg|co\ ?2|\bmax|\bmin\b|\bavg|average
-        |limit|\bper\b|\bpro\b|\bpar\b|cumul|lifetime|solar|green|\bpv\b|peak|\bloss|discharg|export|odomet|kilomet""",
+        |limit|\b(per|pro|par)\b(?!\ sess)|cumul|lifetime|solar|green|\bpv\b|peak|\bloss|discharg|export|odomet
+        |kilomet|km\b|\bmiles?\b""",
     "POWER": r"\bk?w\b|\bamp|volt",
+    # Money. An amount is money unless its unit says otherwise, as in `Amount (kWh)`.
+    "MONEY": r"""cost|price|\bfees?\b|revenue|tarif|\brate\b|\bpaid|payment|dollar|\bvat\b|\btax|prix|cout
+        |montant|preis|kosten|betrag|umsatz|entgelt|prijs|bedrag|precio|importe|prezzo|importo|preco|custo|\bpris(?!es?\b)
+        |kostnad|belo[pb]|hinta|koszt|\bcena|\b(eur|euro|usd|gbp|chf|nok|sek|dkk|cad|aud|money)\b
+        |^(?!.*(?<!per\ )\b[km]?wh\b).*amount""",
+    "UNIT_PRICE": r"""\b(per|pro|par|por|pr|je)\ ([km]?wh|unit)\b|unit\ ?(price|cost)|unitai?r|(einzel|arbeits)preis
+        |enhetspris|eenheidsprijs|^(?!.*(tota|gesamt|flat|cost|amount|fee))
+        (.*(tarif|\brate\b)|(?=.*wh\b).*(pri[cxsj]|pre[iczs]|hinta|cena))""",
+    "RATE": r"""(?<!\d\ )percent|\b(per|pro|par|por)\ (min|h\b|hr|hour|heure|hora|std|stunde|uur|day|kw\b)|hourly
+        |\btaux|sat[sz]\b|aliquota|\b(vat|tax|btw|exchange)\ ?(rate|tarief)""",
+    "TAX": r"""^(?!.*\b(in[ck]l?|ex[ck]?l?|eksk?l?|(in|ex)clu\w+|with\w*|before|after|hors|[cs][oi]n|mit|ohne)\b)
+        .*\b(vat|tax|taxes|tva|mw\ ?st|u\ ?st|btw|iva|mva|moms|alv)\b""",
     # Everything else
-    "MONEY": r"""cost|price|\bfees?\b|amount|revenue|tarif|\brate\b|\bpaid|payment|dollar|\bvat\b|\btax|prix|cout
-        |montant|preis|kosten|betrag|umsatz|entgelt|prijs|bedrag|precio|importe|prezzo|importo|preco|custo|\bpris
-        |kostnad|belo[pb]|hinta|koszt|\bcena|\b(eur|euro|usd|gbp|chf|nok|sek|dkk|cad|aud|money)\b""",
     "SITE": r"""(?<!web)site|location|\blieu|standort|locatie|emplacement|ubicaci|emplazamiento|sitio|\bsito|\bsede
         |luogo|localita|garage|facility|depot|car\ ?park|parking\ ?(lot|name)|parkhaus|campus|building|\bsted\b
         |anlegg|plats|lokasjon|lokation|anlaggning|sijainti|kohde|lokaliz""",
     "ADDRESS": r"ad+res|direccion|indirizzo|morada|osoite|street|strasse",
     "CHARGER": r"""station|charger|charge\ ?(point|box)|evse|connector|\bcp|borne|ladepunkt|saule|laadpaal|laadpunt
-        |estacion|cargador|stazione|colonnina""",
+        |estacion|cargador|stazione|colonnina|wallbox|\bdevice""",
     "DETAIL": r"""\btype|\btyp\b|tipo|categor|\blat\b|\blo?ng?\b|latitude|longitude|coordin|post|zip|country|\bstate\b
         |city|\bmac\b|\bip\b|mail|driver|user|customer|\b2$""",
     "NAME": r"name|\bnom\b|naam|nombre|nome|navn|namn|nimi|nazwa",

@@ -26,7 +26,8 @@ def render_report(title: str, scenario: Scenario, comparisons: list[Comparison])
 def _reading(history: History) -> list[tuple[str, str]]:
     rows = [("File", f"{history.source}; {history.usable:,} usable of {wording.count(history.rows, 'row')}")]
     rows += [("Zone", history.zone.key), *(("Site", site) for site in history.selected_sites)]
-    rows += [(f"{fact.capitalize()} column", "; ".join((it.column, *it.how))) for fact, it in history.columns.items()]
+    for fact, it in history.columns.items():
+        rows.append((f"{fact.replace('_', ' ').capitalize()} column", "; ".join((it.column, *it.how))))
     for label, groups in (("Skipped", history.skipped), ("Worth a look", history.flagged)):
         rows += [(label, wording.rows_cited(REASONS[why], group, history.line_word)) for why, group in groups.items()]
     return rows

@@ -1,3 +1,4 @@
+import json
 from datetime import UTC, datetime
 
 import openpyxl
@@ -56,3 +57,18 @@ def workbook(tmp_path):
         return (tmp_path / "book.xlsx").read_bytes()
 
     return workbook
+
+
+@pytest.fixture(params=["csv", "xlsx", "json"])
+def saved(request, workbook):
+    """Save a header and rows in each format in turn."""
+
+    def saved(names, *rows):
+        names = names.split(";")
+        if request.param == "xlsx":
+            return workbook(Data=[names, *rows])
+        if request.param == "json":
+            return json.dumps([dict(zip(names, row, strict=False)) for row in rows], default=str)
+        return "".join(";".join(map(str, row)) + "\n" for row in [names, *rows])
+
+    return saved

@@ -135,3 +135,65 @@ def test_a_file_with_nothing_usable_says_why(refusal):
 
 def test_a_column_that_is_mostly_unreadable_is_refused(refusal):
     assert "'lots' on line 3" in refusal(energies(5, *["lots"] * 9), energy="kWh")
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "Charging power/kWh",
+        "Energy / kWh",
+        "Energiemenge/kWh",
+        "Quantité/kWh",
+        "充电量/kWh",
+        "Energy per session (kWh)",
+    ],
+)
+def test_a_slash_after_a_quantity_brings_in_its_unit(name, read):
+    decoys = "Price/kWh;Energy cost/kWh;Energy (ct/kWh);Charge/kWh;Consumption (km/kWh);Consumption (kWh/100km)"
+    assert read(energies("0.3;" * 6 + "12.5", name=f"{decoys};{name}")).energy_kwh.tolist() == [12.5]
+
+
+@pytest.mark.parametrize(
+    ("names", "rounded", "exact"),
+    [
+        ("Display kWh;Consumption", ["0 kWh", "13 kWh", "8 kWh"], [380, 12649, 8205]),
+        ("Delivered kWh;Energy (Wh)", [0.4, 12.6, 8.2], [380, 12649, 8205]),
+        ("Geladen (kWh);Verbrauch", [0, 12, 8], ["0,38", "12,649", "8,205"]),
+        ("kWh;Energy (kWh)", ["-", 12.65, 8.21], [0.38, 12.649, 8.205]),
+    ],
+)
+def test_a_rounded_energy_gives_way_to_the_exact_one(names, rounded, exact, saved, read):
+    rows = [[*STAY.split(";"), *pair] for pair in zip(rounded, exact, strict=True)]
+    assert read(saved(f"start;end;{names}", *rows)).energy_kwh.tolist() == [0.38, 12.649, 8.205]
+
+
+def test_a_rounded_energy_gives_way_to_the_meter(read):
+    content = energies("13;1000;13649", "8;20000;28205", name="Energy (kWh);Meter start/Wh;Meter end/Wh")
+    assert read(content).energy_kwh.tolist() == [12.649, 8.205]
+
+
+def test_a_more_exact_column_of_something_else_is_not_preferred(read):
+    content = energies("13;14.107;13.2", "8;9.311;8.4", name="Delivered kWh;Grid energy kWh;Requested kWh")
+    assert read(content).energy_kwh.tolist() == [13, 8]
+
+
+UNIT_PRICES = ["Price/kWh", "Cost per kWh", "Preis pro kWh", "Prix unitaire", "kWh price", "Tariff", "Pris (kr/kWh)"]
+RATES = ["VAT rate", "VAT %", "Taux de TVA", "MwSt-Satz", "Price/min", "Fee per hour"]
+TOTALS = ["Cost", "Total price", "Amount incl. VAT", "Cost (incl. 20% VAT)", "Energy cost", "Price per session", "Pris"]
+
+
+def test_only_totals_are_offered_as_the_value(read):
+    names = [*UNIT_PRICES, *RATES, "VAT amount", "Prise", "Numéro de prise", "Payment ID", *TOTALS]
+    assert read(energies("2;" * len(names) + "5", name=";".join([*names, "kWh"]))).value_candidates == tuple(TOTALS)
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), [*((name, 10) for name in UNIT_PRICES), ("EUR/MWh", 0.01), *((name, 2) for name in TOTALS)]
+)
+def test_a_unit_price_is_multiplied_by_the_energy_and_a_total_is_not(name, value, read):
+    assert read(energies("5000;2", name=f"Wh;{name}"), value=name).value.tolist() == [value]
+
+
+@pytest.mark.parametrize("name", RATES)
+def test_any_other_rate_is_refused_as_the_value(name, refusal):
+    assert "is a rate" in refusal(energies("5;2", name=f"kWh;{name}"), value=name)

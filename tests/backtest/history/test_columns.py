@@ -169,3 +169,49 @@ def test_sites_are_chosen_by_name_or_by_charger(read, sites, kwh):
 
 def test_an_unknown_site_lists_the_known_ones(refusal):
     assert "'Café', 'Depot'" in refusal(SITES, sites=("Harbour",))
+
+
+@pytest.mark.parametrize("pattern", ["North-*", "north*", "NORTH-0?"])
+@pytest.mark.parametrize("name", ["Charger", "ID borne", "Ladepunkt", "DeviceName"])
+def test_sites_that_only_charger_names_show_draw_a_warning_and_take_a_pattern(name, pattern, read):
+    chargers = enumerate(["North-01", "North-02", "South 1", "Yard7"], start=1)
+    content = f"{name};Start;End;kWh\n" + "".join(f"{charger};{START};{END};{kwh}\n" for kwh, charger in chargers)
+    assert "--site: 'North-*', 'South *', 'Yard*'" in read(content).warnings[0]
+    chosen = read(content, sites=(pattern,))
+    assert (chosen.energy_kwh.tolist(), chosen.warnings) == ([1, 2], ())
+
+
+@pytest.mark.parametrize("chargers", ["CP-01-1 CP-02-1", "AG-4F50 AG-3F28", "51429 51550", "3fa85f64-57 ab12cd34-11"])
+def test_the_chargers_of_one_site_draw_no_warning(chargers, read):
+    content = "Charger;Start;End;kWh\n" + "".join(f"{charger};{START};{END};5\n" for charger in chargers.split())
+    assert read(content).warnings == ()
+
+
+def test_a_sites_own_name_is_never_taken_for_a_pattern(read):
+    content = f"Site;Start;End;kWh\nLot*;{START};{END};1\nLot [B];{START};{END};2\n"
+    assert read(content, sites=("Lot*",)).energy_kwh.tolist() == [1]
+    assert read(content, sites=("*[B]",)).energy_kwh.tolist() == [2]
+
+
+@pytest.mark.parametrize("day", ["2024-03-14", "2024-03-14 00:00:00", 45365])
+@pytest.mark.parametrize(
+    ("names", "moment"),
+    [("Start;End date;Duration", START), ("Beginn;Enddatum;Ladedauer", START), ("End;Start date;Duration", END)],
+)
+def test_a_duration_stands_in_for_an_end_that_is_only_a_date(names, moment, day, saved, sessions):
+    assert sessions(saved(f"{names};kWh", [moment, day, "2:00:00", 12.5])) == SESSION
+
+
+def test_an_end_and_a_duration_give_the_arrival(sessions):
+    assert sessions(table({"End": END, "Duration (min)": 120, "kWh": 12.5})) == SESSION
+
+
+def test_an_end_that_is_only_a_date_is_refused_with_every_cure(refusal):
+    message = refusal(table({"Start": START, "End date": "2024-03-14", "Billed at": END, "kWh": 12.5}))
+    for part in ("no time of day", "--departure COLUMN", "DATE+TIME", "--duration", "'Billed at'"):
+        assert part in message
+
+
+def test_a_rounded_duration_gives_way_to_the_exact_one(saved, sessions):
+    content = saved("Start;Total duration (h);Duration (s);kWh", [START, 2, 7920, 5], [START, 3, 10080, 5])
+    assert [end for _, end, _ in sessions(content)] == ["2024-03-14 10:12", "2024-03-14 10:48"]

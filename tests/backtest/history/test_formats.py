@@ -199,3 +199,15 @@ def test_rows_and_json_documents_have_limits_of_their_own(refusal, monkeypatch):
     monkeypatch.setattr(documents, "MAX_DOCUMENT_BYTES", 10)
     assert "more than 2 rows" in refusal(CSV)
     assert "use CSV or JSON Lines" in refusal(json.dumps(RECORDS))
+
+
+@pytest.mark.parametrize("stray", [["7:00 pm", "11:00 am"], [time(19)], [date(2024, 4, 1)], [19.5, 2]], ids=str)
+def test_values_typed_beside_the_names_do_not_hide_the_header(stray, sessions, workbook):
+    rows = [["From", "2024-03-01", "To", "2024-03-31", "kWh", 19.5], ["UTC start", "UTC end", "kWh", *stray], *CELLS]
+    text = "".join(",".join(map(str, row)) + "\n" for row in rows)
+    assert sessions(text, timezone="Asia/Tokyo") == sessions(workbook(Data=rows), timezone="Asia/Tokyo") == EXPECTED
+
+
+def test_a_list_inside_a_session_does_not_compete_with_its_own_fields(sessions):
+    period = {"plug_in": "2024-03-14 08:30", "plug_out": "2024-03-14 09:00", "kWh delivered": 1}
+    assert sessions(json.dumps([record | {"periods": [period]} for record in RECORDS])) == EXPECTED

@@ -69,3 +69,18 @@ def test_text_from_the_file_stays_text(run, flags):
 def test_importing_the_command_does_not_load_the_reader():
     code = "import sys, app.commands.inspect; print('numpy' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], cwd=Path(__file__).parents[3]).strip() == b"False"
+
+
+def test_statements_are_counted_and_their_columns_named(run):
+    content = (
+        "Start,End,kWh,Requested kWh\n2024-03-14 08:00,2024-03-14 10:00,5,9\n2024-03-14 09:00,2024-03-14 10:00,4,\n"
+    )
+    reading = json.loads(run("--json --timezone UTC", content).stdout)
+    assert reading["stated"] == {"departure": None, "energy": 1}
+    assert reading["columns"]["stated_energy"] == "Requested kWh"
+    assert "energy, by 1 of 2 drivers" in run("--timezone UTC", content).stdout
+
+
+def test_dates_can_be_swapped_back_by_flag(run):
+    reading = json.loads(run("--json --timezone UTC --day-first --swap-dates").stdout)
+    assert reading["first_arrival"] == "2024-03-04T07:00:00Z"

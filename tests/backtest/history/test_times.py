@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 
@@ -180,3 +182,57 @@ def test_stays_around_a_clock_change(stay, expected, flagged, read, sessions):
 def test_a_twelve_hour_clock_that_lost_its_pm_draws_a_warning(read):
     content = arriving(*(f"2024-03-14 {hour}:{minute}0" for hour in range(1, 12) for minute in range(6)))
     assert "AM and PM" in read(content).warnings[0]
+
+
+def test_nested_times_tell_the_zone_of_times_that_give_none(read, sessions):
+    session = {"Start": "2024-07-14T08:00:00.9", "End": "2024-07-14T11:00:00", "kWh": 5}
+    samples = [{"At": "2024-07-14T08:00:02+00:00", "kWh": 0}, {"At": "2024-07-14T11:00:00+00:00", "kWh": 5}]
+    content = json.dumps({"Data": [session | {"Samples": samples}, session | {"Samples": []}]})
+    assert sessions(content, timezone="Europe/Oslo") == [("2024-07-14 08:00", "2024-07-14 11:00", 5)] * 2
+    assert "read in UTC" in read(content, timezone="Europe/Oslo").warnings[0]
+    assert sessions(content, file_timezone="Europe/Oslo")[0][0] == "2024-07-14 06:00"
+
+
+@pytest.mark.parametrize(
+    ("name", "other", "arrival"),
+    [
+        ("updated", "2024-07-14T11:00:05Z", "08:00"),
+        ("created (UTC)", "2024-07-14 08:00", "08:00"),
+        ("created", "2024-07-14T08:00-04:00", "12:00"),
+        ("created", "2024-07-14T10:00+02:00", "08:00"),
+        ("created", "2024-07-14T13:30+05:30", "08:00"),
+        ("planned end", "2024-07-14T10:00+02:00", "06:00"),
+        ("created", "2024-07-14T06:00Z", "06:00"),
+        ("created", "2024-07-14T08:00+02:00", "06:00"),
+    ],
+)
+def test_another_column_tells_the_zone_only_if_it_shows_the_same_instants(name, other, arrival, saved, sessions):
+    content = saved(f"start;end;{name};kWh", ["2024-07-14 08:00", "2024-07-14 11:00", other, 5])
+    assert sessions(content, timezone="Europe/Oslo")[0][0] == f"2024-07-14 {arrival}"
+
+
+def test_a_winter_in_london_does_not_put_its_summer_in_utc(sessions):
+    winter, summer = "2024-01-14 08:00;1:00:00;2024-01-14T08:00Z", "2024-07-14 08:00;1:00:00;2024-07-14T07:00Z"
+    content = stays(*[winter] * 9, summer, header="start;duration;updated")
+    assert sessions(content, timezone="Europe/London")[-1][0] == "2024-07-14 07:00"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [stays("2024-07-14 08:00Z;2024-07-14 15:00"), arriving("2024-07-14 08:00Z", "2024-07-14 15:00")],
+    ids=["one end", "some rows"],
+)
+def test_times_with_and_without_a_zone_draw_a_warning(content, read):
+    assert "--file-timezone" in read(content, timezone="Europe/Oslo").warnings[0]
+
+
+def test_a_column_whose_offset_changes_lends_none(read, refusal):
+    rows = ["2024-01-14 08:00;1:00:00;2024-01-14T08:00-05:00", "2024-07-14 08:00;1:00:00;2024-07-14T08:00-04:00"]
+    content = stays(*rows, header="start;duration;updated")
+    assert "--timezone" in refusal(content, timezone=None)
+    assert "pass --file-timezone" in read(content, timezone="Europe/Oslo").warnings[0]
+
+
+def test_a_column_that_agrees_with_local_time_changes_nothing(sessions):
+    content = stays("2024-07-14 08:00;2024-07-14 10:00;2024-07-14T08:00Z", header="start;end;updated")
+    assert sessions(content, timezone="Europe/Oslo")[0][0] == "2024-07-14 06:00"

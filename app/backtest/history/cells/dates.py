@@ -1,7 +1,7 @@
 """Calendar dates, as days since 1970 under each order in which they could be meant."""
 
 import re
-from collections import defaultdict
+from collections import Counter
 from datetime import date
 from functools import lru_cache
 from typing import NamedTuple
@@ -26,17 +26,11 @@ class Days(NamedTuple):
 NO_DAYS = Days(NO_DAY, NO_DAY, NO_DAY)
 
 
-def _month_abbreviations() -> dict[str, int]:
-    meanings = defaultdict(set)
-    for number, names in enumerate(vocabulary.MONTHS, start=1):
-        for name in names.split():
-            for length in range(3, len(name) + 1):
-                meanings[name[:length]].add(number)
-    # "mar" is March everywhere, although Finnish November starts the same way.
-    return {prefix: min(numbers) for prefix, numbers in meanings.items() if len(numbers) == 1} | {"mar": 3}
-
-
-_MONTHS = _month_abbreviations()
+_NAMES = {name: number for number, names in enumerate(vocabulary.MONTHS, start=1) for name in names.split()}
+_SHORT = {(name[:length], number) for name, number in _NAMES.items() for length in range(3, len(name) + 1)}
+_MEANINGS = Counter(short for short, _ in _SHORT)
+# "mar" is March everywhere, although Finnish November starts the same way.
+_MONTHS = {short: number for short, number in _SHORT if _MEANINGS[short] == 1} | {"mar": 3}
 _NOISE = {name[:length] for name in vocabulary.WEEKDAYS.split() for length in range(2, len(name) + 1)}
 _NOISE |= set(vocabulary.DATE_FILLERS.split())
 
@@ -51,7 +45,10 @@ def read_date(text: str) -> Days | None:
         return None
     # The last one counts, because a French or Spanish Tuesday is also "mar".
     months = [_MONTHS[name] for name in names if name in _MONTHS]
-    days = _with_month_name(months[-1], *numbers) if months and len(numbers) == 2 else _from_digits(numbers)
+    days = _from_digits(numbers)
+    if months and len(numbers) == 2:
+        year, day = numbers if len(numbers[0]) == 4 else numbers[::-1]
+        days = plain(_day_number(year, str(months[-1]), day))
     return None if days == NO_DAYS else days
 
 
@@ -61,11 +58,6 @@ def is_blank(text: str) -> bool:
 
 def plain(day: int) -> Days:
     return Days(day, day, day)
-
-
-def _with_month_name(month: int, first: str, second: str) -> Days:
-    year, day = (first, second) if len(first) == 4 else (second, first)
-    return plain(_day_number(year, str(month), day))
 
 
 def _from_digits(numbers: list[str]) -> Days:

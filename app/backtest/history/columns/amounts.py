@@ -1,11 +1,10 @@
 """The columns that say how much energy a session took, and what it was worth."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from app.backtest.history.cells.numbers import KWH_PER_UNIT
-from app.backtest.history.columns.choosing import best, named, names_of
+from app.backtest.history.columns.choosing import best, most_exact, named, names_of
 from app.backtest.history.model import HistoryError, ReadOptions
-from app.backtest.history.names import Sense, energy_unit, is_value, words
+from app.backtest.history.names import Sense, energy_unit, is_value
 from app.backtest.history.profile import Column
 
 
@@ -27,59 +26,47 @@ def find_energy(columns: list[Column], options: ReadOptions) -> EnergySource:
         start = named(columns, options.meter_start, "--meter-start") if options.meter_start else None
         return EnergySource(named(columns, options.energy, "--energy"), start)
     numeric = [column for column in columns if column.holds_numbers]
-    amount = best(filter(_could_be_energy, numeric), _energy_rank, flag="--energy", contents=_rounded_kwh)
-    if amount and not amount.says(Sense.PLANNED):
-        return EnergySource(amount)
-    if found := _meter_pair(numeric) or (amount and EnergySource(amount)):
+    amount, meter = energy_amount(numeric, planned=False), _meter_pair(numeric)
+    if amount and meter and _is_finer(meter, amount.column):
+        return meter
+    if found := amount or meter or energy_amount(numeric, planned=True):
         return found
     raise HistoryError(
         f"No column was recognised as the energy. Name it with --energy. Numbers are in: {names_of(numeric, most=40)}."
     )
 
 
+def energy_amount(columns: list[Column], *, planned: bool) -> EnergySource | None:
+    candidates = [column for column in columns if _could_be_energy(column) and column.says(Sense.PLANNED) == planned]
+    amount = most_exact(candidates, lambda column: (column.says(Sense.DELIVERED), _has_unit(column)), flag="--energy")
+    return EnergySource(amount) if amount else None
+
+
 def _could_be_energy(column: Column) -> bool:
-    if _has_units_in_cells(column) and not column.says(Sense.NOT_SESSION_ENERGY | Sense.START | Sense.END):
-        return True
-    if not column.says(Sense.ENERGY) or column.says(Sense.NOT_SESSION_ENERGY | Sense.IDENTIFIER | Sense.POWER):
+    if not column.holds_numbers or column.says(Sense.NOT_SESSION_ENERGY | Sense.START | Sense.END):
         return False
-    return not column.says(Sense.START | Sense.DEPARTURE) and not _is_money(column) and not _is_reading(column)
+    other = Sense.IDENTIFIER | Sense.POWER | Sense.PLUG_OUT | Sense.MONEY | Sense.READING
+    return _has_unit(replace(column, name="")) or (column.says(Sense.ENERGY) and not column.says(other))
 
 
-def _has_units_in_cells(column: Column) -> bool:
-    return any(number.kwh_per_unit > 0 for number in column.numbers)
-
-
-def _is_money(column: Column) -> bool:
-    # An amount is money unless its unit says otherwise, as in `Amount (kWh)`.
-    if energy_unit(column.name) and "amount" in words(column.name):
-        return Column(column.index, words(column.name).replace("amount", ""), ()).says(Sense.MONEY)
-    return column.says(Sense.MONEY)
-
-
-def _is_reading(column: Column) -> bool:
-    return any(word in words(column.name) for word in ("reading", "stand", "register", "index"))
-
-
-def _energy_rank(column: Column) -> tuple[int, ...]:
-    has_unit = energy_unit(column.name) is not None or _has_units_in_cells(column)
-    return not column.says(Sense.PLANNED), column.says(Sense.DELIVERED), has_unit
-
-
-def _rounded_kwh(column: Column) -> list[float]:
-    """Lets the same energy in Wh and in kWh count as one candidate."""
-    scale = KWH_PER_UNIT[energy_unit(column.name) or "kwh"]
-    return [round(number.either * scale + 1e-9, 2) for number in column.numbers]
+def _has_unit(column: Column) -> bool:
+    return energy_unit(column.name) is not None or any(number.kwh_per_unit > 0 for number in column.numbers)
 
 
 def _meter_pair(numeric: list[Column]) -> EnergySource | None:
-    readings = [
-        column
-        for column in numeric
-        if column.says(Sense.METER | Sense.ENERGY) and not column.says(Sense.NOT_SESSION_ENERGY | Sense.MONEY)
-    ]
+    other = Sense.NOT_SESSION_ENERGY | Sense.MONEY
+    readings = [column for column in numeric if column.says(Sense.METER | Sense.ENERGY) and not column.says(other)]
     starts = [column for column in readings if column.side == Sense.ARRIVAL]
     ends = [column for column in readings if column.side == Sense.DEPARTURE]
     return EnergySource(ends[0], starts[0]) if len(starts) == len(ends) == 1 else None
+
+
+def _is_finer(meter: EnergySource, amount: Column) -> bool:
+    """Whether the amount is the meter's difference, rounded to one decimal or none."""
+    last, first = (column.amounts[0] for column in meter.columns)
+    taken = replace(meter.column, cells=tuple(map("{:f}".format, last - first)))
+    rough = all(number.either == round(number.either, 1) for number in amount.numbers)
+    return rough and most_exact([amount, taken], lambda column: (column is amount,), flag="--energy") is taken
 
 
 def find_value(columns: list[Column], options: ReadOptions, energy: EnergySource) -> Column | None:
@@ -90,5 +77,7 @@ def find_value(columns: list[Column], options: ReadOptions, energy: EnergySource
 
 
 def money_columns(columns: list[Column]) -> list[Column]:
-    """A cost may be the driver's or the operator's, or a price per kWh, so these are offered and never assumed."""
-    return [column for column in columns if _is_money(column) and any(number.either for number in column.numbers)]
+    """Totals only. A cost may be the driver's or the operator's, so these are offered and never assumed."""
+    other = Sense.UNIT_PRICE | Sense.RATE | Sense.TAX | Sense.IDENTIFIER
+    totals = [column for column in columns if column.says(Sense.MONEY) and not column.says(other)]
+    return [column for column in totals if any(number.either for number in column.numbers)]

@@ -9,13 +9,17 @@ _MOST_SEARCHED = 6
 
 
 def find_site_columns(columns: list[Column], options: ReadOptions) -> list[Column]:
+    """The likeliest first. The user may know a site by its id, its address or its chargers."""
     if options.site_column:
         return [named(columns, options.site_column, "--site-column")]
     places = sorted(filter(_names_a_place, columns), key=_rank, reverse=True)
-    if options.sites:
-        # The user may know the site by its id, its address or its one charger.
-        return places[:_MOST_SEARCHED]
-    return [column for column in places if _names_a_site(column)][:1]
+    return places[:_MOST_SEARCHED] if options.sites else list(filter(_names_a_site, places))[:1]
+
+
+def _names_a_site(column: Column) -> bool:
+    """Chargers are not sites: many of them share one grid connection."""
+    part = column.says(Sense.DETAIL) or words(column.name).endswith(("evse id", "evse uid", "connector id"))
+    return column.says(Sense.SITE | Sense.ADDRESS) and not part
 
 
 def _names_a_place(column: Column) -> bool:
@@ -25,18 +29,6 @@ def _names_a_place(column: Column) -> bool:
     return column.says(Sense.SITE | Sense.ADDRESS | Sense.CHARGER) and not is_time
 
 
-def _names_a_site(column: Column) -> bool:
-    """Chargers are not sites: many of them share one grid connection."""
-    if column.says(Sense.DETAIL) or words(column.name).endswith(("evse id", "evse uid", "connector id")):
-        return False
-    return column.says(Sense.SITE | Sense.ADDRESS)
-
-
 def _rank(column: Column) -> tuple[bool, ...]:
-    return (
-        _names_a_site(column),
-        column.says(Sense.SITE),
-        not column.says(Sense.CHARGER),
-        column.says(Sense.NAME),
-        not column.says(Sense.IDENTIFIER),
-    )
+    by_name = column.says(Sense.SITE), not column.says(Sense.CHARGER), column.says(Sense.NAME)
+    return _names_a_site(column), *by_name, not column.says(Sense.IDENTIFIER)

@@ -34,7 +34,6 @@ def open_grids(path: Path, encoding: str | None) -> Iterator[list[Grid]]:
     try:
         with ExitStack() as stack:
             file, packing = unpack(stack.enter_context(path.open("rb")), stack)
-            _refuse_unsupported(file)
             grids = workbook_grids(file, stack) if is_zip(file) else _text_grids(file, encoding, stack)
             yield [replace(grid, source=", ".join([*packing, grid.source])) for grid in grids]
     except OSError as error:
@@ -43,18 +42,13 @@ def open_grids(path: Path, encoding: str | None) -> Iterator[list[Grid]]:
         raise HistoryError(f"The text cannot be decoded ({error}). Pass the right --encoding.") from error
 
 
-def _refuse_unsupported(file: IO[bytes]) -> None:
-    start = peek(file, 16)
-    for signature, description in _UNSUPPORTED.items():
-        if start.startswith(signature):
-            raise HistoryError(f"The file is {description}. {_EXPORT_AGAIN}")
-
-
 def _text_grids(file: IO[bytes], chosen_encoding: str | None, stack: ExitStack) -> list[Grid]:
+    for signature, description in _UNSUPPORTED.items():
+        if peek(file, 16).startswith(signature):
+            raise HistoryError(f"The file is {description}. {_EXPORT_AGAIN}")
     encoding = detect_encoding(file, chosen_encoding)
     text = stack.enter_context(io.TextIOWrapper(file, encoding.codec, encoding.errors))
-    opening = text.read(4096).lstrip("\ufeff \t\n")
-    if not opening:
+    if not (opening := text.read(4096).lstrip("\ufeff \t\n")):
         raise HistoryError("The file is empty.")
     if opening.lower().startswith(("<?xml", "<!doctype", "<html", "<table")):
         raise HistoryError(f"The file is HTML or XML, as a failed download often is. {_EXPORT_AGAIN}")

@@ -13,32 +13,23 @@ from app.backtest.history.model import HistoryError
 from app.backtest.history.names import header_score
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
-_DECLARATION = re.compile(r'"?sep=(.)', re.IGNORECASE)
+_DECLARATION = re.compile(r'"?sep=([^ "])', re.IGNORECASE)
 _TIME = re.compile(r"\d:\d\d|\d{9}")
 
 
 def delimited_grid(text: IO[str]) -> Grid:
-    _check_lines(text)
-    text.seek(0)
-    separator = _find_separator(text.read(MIB // 8).split("\n")[:100])
-    source = f"text separated by {_SEPARATORS.get(separator, repr(separator))}"
-    return Grid(rows=partial(_rows, text, separator), source=source, separator=separator)
-
-
-def _check_lines(text: IO[str]) -> None:
     text.seek(0)
     count = 0
     while block := text.read(MIB):
         if len(block) == MIB and "\n" not in block:
             raise HistoryError("The file has a line of over a million characters, so it is not a table of sessions.")
-        count += block.count("\n")
-        check_row_count(count)
-
-
-def _find_separator(lines: list[str]) -> str:
-    if (declared := _DECLARATION.match(lines[0])) and declared[1] not in ' "':
-        return declared[1]
-    return max(_SEPARATORS, key=partial(_fit, lines))
+        check_row_count(count := count + block.count("\n"))
+    text.seek(0)
+    lines = text.read(MIB // 8).split("\n")[:100]
+    declared = _DECLARATION.match(lines[0])
+    separator = declared[1] if declared else max(_SEPARATORS, key=partial(_fit, lines))
+    source = f"text separated by {_SEPARATORS.get(separator, repr(separator))}"
+    return Grid(rows=partial(_rows, text, separator), source=source, separator=separator)
 
 
 def _fit(lines: list[str], separator: str) -> tuple[int, int, int]:
@@ -54,17 +45,11 @@ def _rows(text: IO[str], separator: str) -> Iterator[Row]:
     line = 1
     try:
         for cells in reader:
-            if reader.line_num > line:
-                _refuse_swallowed_rows(line, cells, separator)
+            # A cell may span lines, but one that holds whole rows comes from a stray quote.
+            inner = [part for cell in cells for part in cell.split("\n")[1:]] if reader.line_num > line else []
+            if any(part.count(separator) >= 2 and _TIME.search(part) for part in inner):
+                raise HistoryError(f"A quote on line {line} is not closed, and hides the rows after it. Remove it.")
             yield line, cells
             line = reader.line_num + 1
     except csv.Error as error:
         raise HistoryError(f"Line {line} is not valid CSV ({error}). Look for a quote that is not closed.") from error
-
-
-def _refuse_swallowed_rows(line: int, cells: list[str], separator: str) -> None:
-    """A cell may span lines, but one that holds whole rows comes from a stray quote, and would hide them."""
-    for cell in cells:
-        for inner in cell.split("\n")[1:]:
-            if inner.count(separator) >= 2 and _TIME.search(inner):
-                raise HistoryError(f"A quote on line {line} is not closed, and hides the rows after it. Remove it.")

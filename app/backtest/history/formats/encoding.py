@@ -12,13 +12,6 @@ from app.backtest.history.formats.packing import MIB, peek
 from app.backtest.history.model import HistoryError
 from app.backtest.history.text import quote
 
-# UTF-32 comes first because its little-endian mark starts with UTF-16's.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp850", "mac_roman", "gb18030", "cp932", "cp949", "big5"]
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\x81-\x83\x86-\x90\x9d\x9f]")
 _STRAY_BYTES = "ampgate-stray-bytes"
@@ -40,35 +33,31 @@ codecs.register_error(_STRAY_BYTES, _read_as_cp1252)
 
 def detect_encoding(file: IO[bytes], chosen: str | None) -> Encoding:
     if chosen:
-        return _named(chosen)
+        try:
+            "".encode(chosen)
+        except (LookupError, ValueError) as error:
+            raise HistoryError(f"--encoding {quote(chosen)} is unknown. Try utf-8, utf-16 or cp1252.") from error
+        return Encoding("utf-8-sig" if codecs.lookup(chosen).name == "utf-8" else chosen, chosen)
     if wide := _wide_codec(peek(file, 1024)):
         return Encoding(wide, wide.upper())
     sample = _first_block_that_is_not_utf8(file)
     file.seek(0)
     if sample is None:
         return Encoding("utf-8-sig", "UTF-8")
-    if peek(file, 3) == codecs.BOM_UTF8 or _is_mostly_utf8(sample):
+    accented = [char for char in sample.decode("utf-8", "replace") if not char.isascii()]
+    if peek(file, 3) == codecs.BOM_UTF8 or 2 * accented.count("\ufffd") <= len(accented):
         return Encoding("utf-8-sig", "UTF-8 with stray cp1252 bytes", _STRAY_BYTES)
     code_page = _guess_code_page(sample)
     return Encoding(code_page, f"probably {code_page} (pass --encoding if names look wrong)", "replace")
 
 
-def _named(name: str) -> Encoding:
-    try:
-        "".encode(name)
-    except (LookupError, ValueError) as error:
-        raise HistoryError(f"--encoding {quote(name)} is unknown. Try utf-8, utf-16 or cp1252.") from error
-    return Encoding("utf-8-sig" if codecs.lookup(name).name == "utf-8" else name, name)
-
-
 def _wide_codec(start: bytes) -> str | None:
-    for mark, codec in _MARKS.items():
-        if start.startswith(mark):
+    # UTF-32 comes first because its little-endian mark starts with UTF-16's.
+    for codec in ("utf-32", "utf-16"):
+        if start.startswith(("\ufeff".encode(f"{codec}-le"), "\ufeff".encode(f"{codec}-be"))):
             return codec
     even, odd = start[0::2].count(0), start[1::2].count(0)
-    if abs(even - odd) > len(start) / 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
+    return None if abs(even - odd) <= len(start) / 4 else "utf-16-be" if even > odd else "utf-16-le"
 
 
 def _first_block_that_is_not_utf8(file: IO[bytes]) -> bytes | None:
@@ -82,12 +71,6 @@ def _first_block_that_is_not_utf8(file: IO[bytes]) -> bytes | None:
     except UnicodeDecodeError:
         return block
     return None
-
-
-def _is_mostly_utf8(sample: bytes) -> bool:
-    text = sample.decode("utf-8", "replace")
-    broken = text.count("\ufffd")
-    return len(text) - len(text.encode("ascii", "ignore")) - broken >= broken
 
 
 def _guess_code_page(sample: bytes) -> str:

@@ -40,8 +40,9 @@ def cell_text(cell: object) -> str:
             return tidy(cell)
         case None | list() | dict():
             return ""
-        case float():
-            return _float_text(cell)
+        case float() if repr(cell)[-4:-3] == "." and "e" not in repr(cell):
+            # With exactly three decimals, the point could be taken for a thousands mark.
+            return f"{cell!r}0"
         case datetime() if cell.year < 9999:
             # Spreadsheets keep times as fractions of a day, so 16:24 can come back as 16:23:59.999.
             return (cell + timedelta(milliseconds=500)).isoformat(" ", "seconds")
@@ -50,9 +51,3 @@ def cell_text(cell: object) -> str:
             return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
         case _:
             return str(cell)
-
-
-def _float_text(number: float) -> str:
-    # With exactly three decimals, the point could be taken for a thousands mark.
-    text = repr(number)
-    return text + "0" if text[-4:-3] == "." and "e" not in text else text

@@ -32,7 +32,8 @@ def unpack(file: IO[bytes], stack: ExitStack) -> tuple[IO[bytes], list[str]]:
             file = _copy(stack.enter_context(member), stack)
             packing.append("zip")
         if is_zip(file):
-            _check_unpacked_size(stack.enter_context(zipfile.ZipFile(file)))
+            # The declared sizes can be trusted: zipfile never reads past them.
+            _check_size(sum(member.file_size for member in stack.enter_context(zipfile.ZipFile(file)).infolist()))
     except _DAMAGE as error:
         raise HistoryError(f"The file is damaged or cut short ({error}). Download or export it again.") from error
     return file, packing
@@ -57,7 +58,6 @@ def is_zip(file: IO[bytes]) -> bool:
 
 def _only_member(archive: zipfile.ZipFile) -> IO[bytes] | None:
     """The one file in the archive, or None if the archive is a workbook."""
-    _check_unpacked_size(archive)
     names = [name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX/")]
     if "[Content_Types].xml" in names:
         return None
@@ -66,11 +66,6 @@ def _only_member(archive: zipfile.ZipFile) -> IO[bytes] | None:
     if len(names) != 1:
         raise HistoryError(f"The archive holds {listing(names)}. Unpack it and pass one file.")
     return archive.open(names[0])
-
-
-def _check_unpacked_size(archive: zipfile.ZipFile) -> None:
-    # The declared sizes can be trusted: zipfile never reads past them.
-    _check_size(sum(member.file_size for member in archive.infolist()))
 
 
 def _copy(stream: IO[bytes] | gzip.GzipFile, stack: ExitStack) -> IO[bytes]:

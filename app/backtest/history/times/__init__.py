@@ -6,13 +6,15 @@ import numpy as np
 
 from app.backtest.history.cells.dates import NO_DAY
 from app.backtest.history.cells.stamps import DAY, NO_CLOCK
-from app.backtest.history.columns.stay import DurationSource, Fit, TimeSource, fit
+from app.backtest.history.columns.stay import EndSource, Fit, TimeSource, fit
+from app.backtest.history.decimals import Amounts
 from app.backtest.history.model import DateOrder, Floats, Mask, ReadOptions
 from app.backtest.history.table import Body
-from app.backtest.history.times.date_order import settle_date_order
+from app.backtest.history.text import quote
+from app.backtest.history.times.date_order import settle_date_order, undo_swap
 from app.backtest.history.times.durations import read_durations
 from app.backtest.history.times.written import Written, read_written
-from app.backtest.history.times.zones import to_instants
+from app.backtest.history.times.zones import borrow_zone, to_instants
 
 # Exports fill an unknown time with 1900, 1970 or 9999.
 _REAL_DAYS = (3653, 47_482)  # 1980 to 2100
@@ -30,25 +32,33 @@ class Times:
     missing: Mask
     doubts: dict[str, Mask]
     how: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
 
 
-def read_stay(
-    body: Body, start: TimeSource, end: TimeSource | DurationSource, options: ReadOptions
-) -> tuple[Times, Times]:
+def read_stay(body: Body, start: TimeSource, end: EndSource, options: ReadOptions) -> tuple[Times, Times]:
     written = [read_written(body, source) for source in (start, end) if isinstance(source, TimeSource)]
     order, evidence = settle_date_order(body, written, options.date_order)
+    written, borrowed = (written, "") if options.file_timezone else borrow_zone(body, written, order, options)
+    written, swapped = undo_swap(body, written, order, options)
     arrival = _read_times(body, written[0], order, options, after=None)
-    if isinstance(end, DurationSource):
-        stay = read_durations(body, end.column, options)
-        seconds = arrival.seconds + np.round(stay.values)
-        departure = Times(np.where(seconds < _REAL_DAYS[1] * DAY, seconds, np.nan), stay.missing, {}, stay.how)
-    else:
+    if start.less:
+        arrival = _moved(arrival, read_durations(body, start.less, options), -1)
+        arrival = replace(arrival, how=(f"the departure less the length of the stay in {quote(start.less.name)}",))
+    if isinstance(end, TimeSource):
         departure = _read_times(body, written[1], order, options, after=(written[0], arrival))
+    else:
+        departure = _moved(arrival, read_durations(body, end.column, options), 1)
     caveat = _CAVEATS.get(fit(end.parts[-1]))
     return (
-        replace(arrival, how=(*evidence, *arrival.how)),
+        replace(arrival, how=(*evidence, *arrival.how), warnings=tuple(filter(None, (swapped, borrowed)))),
         replace(departure, how=(*departure.how, caveat) if caveat else departure.how),
     )
+
+
+def _moved(times: Times, stay: Amounts, sign: int) -> Times:
+    seconds = times.seconds + sign * np.round(stay.values)
+    real = (seconds >= _REAL_DAYS[0] * DAY) & (seconds < _REAL_DAYS[1] * DAY)
+    return replace(times, seconds=np.where(real, seconds, np.nan), missing=stay.missing, how=stay.how)
 
 
 def _read_times(

@@ -1,19 +1,21 @@
 """Decide whether 01/02/2024 is in January or February. One order holds for the whole file."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from functools import cached_property
 
 import numpy as np
 
 from app.backtest.history.cells.dates import NO_DAY
 from app.backtest.history.cells.stamps import DAY
-from app.backtest.history.model import DateOrder, HistoryError, Mask
+from app.backtest.history.model import DateOrder, Floats, HistoryError, Mask, ReadOptions
 from app.backtest.history.table import Body
 from app.backtest.history.times.written import ORDERS, SmallInts, Written
 
 _TYPO_SHARE = 0.01
 _LEAST_WITNESSES = 3
+_ENOUGH_WITHOUT_A_LATE_DATE = 25
 _DASHED = re.compile(r"\d-\d\d?-\d")
 _DOTTED = re.compile(r"\d\. ?\d\d?\. ?\d\d")
 
@@ -24,7 +26,10 @@ class _Dates:
 
     body: Body
     ends: list[Written]
-    days: dict[DateOrder, SmallInts]
+
+    @cached_property
+    def days(self) -> dict[DateOrder, SmallInts]:
+        return {order: np.concatenate([end.days[order] for end in self.ends]) for order in ORDERS}
 
     def readable(self, order: DateOrder) -> Mask:
         return np.not_equal(self.days[order], NO_DAY)
@@ -34,9 +39,6 @@ class _Dates:
 
     def differ(self, order: DateOrder, rival: DateOrder) -> Mask:
         return np.not_equal(self.days[order], self.days[rival])
-
-    def span(self, order: DateOrder) -> int:
-        return int(np.ptp(self.days[order][self.readable(order)]))
 
     def mostly(self, spelling: re.Pattern[str]) -> bool:
         sample = self.ends[0].source.date.sample
@@ -49,38 +51,46 @@ class _Dates:
 
 def settle_date_order(body: Body, ends: list[Written], chosen: DateOrder | None) -> tuple[DateOrder, list[str]]:
     """The order, and the evidence for it if it matters."""
-    dates = _Dates(body, ends, {order: np.concatenate([end.days[order] for end in ends]) for order in ORDERS})
+    dates = _Dates(body, ends)
     if not (dates.differ("day", "month") | dates.differ("day", "year")).any():
         return "day", []
     if chosen:
-        _check_choice(dates, chosen)
+        for rival in ("day", "month"):
+            if dates.only(rival, chosen).any() and not dates.only(chosen, rival).any():
+                raise HistoryError(f"--{chosen}-first does not fit {dates.cite(dates.only(rival, chosen))}.")
         return chosen, [f"{chosen} first (--{chosen}-first)"]
     order, evidence = _by_evidence(dates)
-    _refuse_half_converted(dates, order)
     return order, [f"{order} first: {evidence}"]
 
 
-def _check_choice(dates: _Dates, chosen: DateOrder) -> None:
-    for rival in ("day", "month"):
-        if dates.only(rival, chosen).any() and not dates.only(chosen, rival).any():
-            raise HistoryError(f"--{chosen}-first does not fit {dates.cite(dates.only(rival, chosen))}.")
-
-
 def _by_evidence(dates: _Dates) -> tuple[DateOrder, str]:
-    order, *rivals = _candidates(dates)
-    open_rivals = [rival for rival in rivals if dates.differ(order, rival).any() and not _refutes(dates, order, rival)]
-    if not open_rivals:
-        proofs = [dates.only(order, rival) for rival in rivals if dates.only(order, rival).any()]
-        return order, dates.cite(proofs[0]) if proofs else "day and month are equal in every date"
-    if found := _by_stays(dates, [order, *open_rivals]) or _by_dots(dates, [order, *open_rivals]):
-        return found
-    raise _ambiguous(dates, order, open_rivals[0])
-
-
-def _candidates(dates: _Dates) -> list[DateOrder]:
-    """The orders worth weighing, the one that reads the most dates first."""
     orders = sorted(ORDERS[:2], key=lambda order: -dates.readable(order).sum())
-    return ["year", *orders] if _year_may_be_first(dates, orders) else orders
+    order, *rivals = ("year", *orders) if _year_may_be_first(dates, orders) else orders
+    proofs = {rival: dates.only(order, rival) for rival in rivals if dates.differ(order, rival).any()}
+    for rival, proof in proofs.items():
+        if (objections := dates.only(rival, order)).sum() > _TYPO_SHARE * proof.sum():
+            raise HistoryError(
+                f"The dates are in two orders: {dates.cite(proof)} has the {order} first, and {dates.cite(objections)} "
+                f"the {rival}. Correct the file, or pass --{order}-first or --{rival}-first to skip what does not fit."
+            )
+    if open_rivals := [rival for rival, proof in proofs.items() if not proof.any()]:
+        return _break_tie(dates, [order, *open_rivals])
+    return order, next(map(dates.cite, proofs.values()), "day and month are equal in every date")
+
+
+def _break_tie(dates: _Dates, orders: list[DateOrder]) -> tuple[DateOrder, str]:
+    for order in orders:
+        rivals = [_stay_days(dates.ends, rival) for rival in orders if rival != order]
+        if evidence := _shorter_stays(dates, _stay_days(dates.ends, order), rivals):
+            return order, evidence
+    if "year" not in orders and dates.mostly(_DOTTED):
+        return "day", "the convention for dates with dots (--month-first overrides)"
+    cells = dates.differ(*orders[:2])
+    first, second = (date(1970, 1, 1) + timedelta(int(dates.days[order][cells][0])) for order in orders[:2])
+    raise HistoryError(
+        f"The date order is ambiguous: {dates.cite(cells)} could be {first.day} {first:%B %Y} or {second.day} "
+        f"{second:%B %Y}, and nothing in the file settles it. Pass --{orders[0]}-first or --{orders[1]}-first."
+    )
 
 
 def _year_may_be_first(dates: _Dates, others: list[DateOrder]) -> bool:
@@ -88,72 +98,60 @@ def _year_may_be_first(dates: _Dates, others: list[DateOrder]) -> bool:
     read_by_year, read_by_other = dates.readable("year").sum(), dates.readable(others[0]).sum()
     if read_by_year < read_by_other or read_by_year > 2 * read_by_other:
         return bool(read_by_year > read_by_other)
-    span, other_span = dates.span("year"), _least_span(dates, others)
+    orders: list[DateOrder] = ["year", *(order for order in others if dates.readable(order).sum() == read_by_other)]
+    span, *spans = (int(np.ptp(dates.days[order][dates.readable(order)])) for order in orders)
     # A single day is not scattered either way. Only with dashes is the year then likely enough to ask.
-    return span < other_span or (span == other_span and dates.mostly(_DASHED))
+    return span < min(spans) or (span == min(spans) and dates.mostly(_DASHED))
 
 
-def _least_span(dates: _Dates, orders: list[DateOrder]) -> int:
-    most = dates.readable(orders[0]).sum()
-    return min(dates.span(order) for order in orders if dates.readable(order).sum() == most)
+def _stay_days(ends: list[Written], order: DateOrder) -> Floats:
+    return np.abs(ends[-1].wall(order) - ends[0].wall(order)) / DAY
 
 
-def _refutes(dates: _Dates, order: DateOrder, rival: DateOrder) -> bool:
-    proofs, objections = dates.only(order, rival), dates.only(rival, order)
-    if objections.sum() > _TYPO_SHARE * proofs.sum():
-        raise HistoryError(
-            f"The dates are in two orders: {dates.cite(proofs)} has the {order} first, and {dates.cite(objections)} "
-            f"the {rival}. Correct the file, or pass --{order}-first or --{rival}-first to skip what does not fit."
-        )
-    return bool(proofs.any())
-
-
-def _by_stays(dates: _Dates, orders: list[DateOrder]) -> tuple[DateOrder, str] | None:
-    """Under the wrong order, a stay over one midnight lasts a month or more."""
-    if len(dates.ends) < 2:
+def _shorter_stays(dates: _Dates, stays: Floats, rivals: list[Floats], least: int = _LEAST_WITNESSES) -> str | None:
+    """With day and month the wrong way round, a stay over one midnight lasts a month or more."""
+    witnesses = np.logical_and.reduce([stays < 7, *(rival > 25 for rival in rivals)])
+    objections = (stays > 25) & np.logical_or.reduce([rival <= 25 for rival in rivals])
+    if witnesses.sum() < least or objections.sum() > _TYPO_SHARE * witnesses.sum():
         return None
-    arrival, departure = dates.ends
-    stays = {order: np.abs(departure.wall(order) - arrival.wall(order)) / DAY for order in orders}
-    order, *rivals = sorted(orders, key=lambda order: (stays[order] > 25).sum())
-    witnesses = np.logical_and.reduce([stays[order] < 7, *(stays[rival] > 25 for rival in rivals)])
-    if witnesses.sum() < _LEAST_WITNESSES or (stays[order] > 25).sum() > _TYPO_SHARE * witnesses.sum():
-        return None
-    example = dates.body.cite(arrival.source.date, witnesses)
-    return (
-        order,
-        f"otherwise {witnesses.sum():,} short stays would last a month or more, such as the one from {example}",
-    )
+    example = dates.body.cite(dates.ends[0].source.date, witnesses)
+    return f"otherwise {witnesses.sum():,} short stays would last a month or more, such as the one from {example}"
 
 
-def _by_dots(dates: _Dates, orders: list[DateOrder]) -> tuple[DateOrder, str] | None:
-    if "year" not in orders and dates.mostly(_DOTTED):
-        return "day", "the convention for dates with dots (--month-first overrides)"
-    return None
-
-
-def _ambiguous(dates: _Dates, order: DateOrder, rival: DateOrder) -> HistoryError:
-    cells = dates.differ(order, rival)
-    first, second = (date(1970, 1, 1) + timedelta(int(dates.days[each][cells][0])) for each in (order, rival))
-    return HistoryError(
-        f"The date order is ambiguous: {dates.cite(cells)} could be {first.day} {first:%B %Y} or "
-        f"{second.day} {second:%B %Y}, and nothing in the file settles it. Pass --{order}-first or --{rival}-first."
-    )
-
-
-def _refuse_half_converted(dates: _Dates, order: DateOrder) -> None:
-    """A spreadsheet in the wrong locale converts the dates that it can, swapping day and month, and leaves the rest."""
-    converted = dates.readable("year") & ~dates.differ("day", "year") & ~dates.differ("day", "month")
-    left = dates.readable(order) & ~converted
-    if (
-        order == "year"
-        or converted.sum() < _LEAST_WITNESSES
-        or (left & dates.readable("day") & dates.readable("month")).any()
-    ):
-        return
-    days = dates.days[order][converted].astype("datetime64[D]")
-    day_of_month = (days - days.astype("datetime64[M]")).astype(np.int64) + 1
-    if day_of_month.max() <= 12:
+def undo_swap(body: Body, ends: list[Written], order: DateOrder, options: ReadOptions) -> tuple[list[Written], str]:
+    """A spreadsheet in the wrong locale swaps day and month up to the 12th. Returns the true dates, and any warning."""
+    dates, swapped = _Dates(body, ends), [replace(end, days={order: _swapped(end.days[order])}) for end in ends]
+    if options.swap_dates is not None:
+        return swapped if options.swap_dates else ends, ""
+    stays = _stay_days(swapped, order), [_stay_days(ends, order)]
+    if evidence := _shorter_stays(dates, *stays):
+        return swapped, f"Day and month are swapped back up to the 12th (--no-swap-dates overrides): {evidence}."
+    if not options.date_order and _looks_swapped(dates, order):
+        example = dates.cite(dates.days[order] != _swapped(dates.days[order]))
         raise HistoryError(
-            f"A spreadsheet seems to have swapped day and month in some dates, such as {dates.cite(converted)}, and "
-            f"left others, such as {dates.cite(left)}. Use the original export, or pass --{order}-first to go on."
+            f"A spreadsheet seems to have swapped day and month in dates up to the 12th, such as {example}. "
+            "Pass --swap-dates to put them back, or --no-swap-dates if they are right."
         )
+    hint = _shorter_stays(dates, *stays, least=1)
+    return ends, f"If a spreadsheet swapped day and month, pass --swap-dates: {hint}." if hint else ""
+
+
+def _swapped(days: SmallInts) -> SmallInts:
+    months = days.astype("datetime64[D]").astype("datetime64[M]")
+    day, month = days - months.astype("datetime64[D]").astype(int), months.astype(int) % 12
+    exchanged = (months - month + day).astype("datetime64[D]").astype(int) + month
+    return np.where((day < 12) & (days != NO_DAY), exchanged, days).astype(np.int32)
+
+
+def _looks_swapped(dates: _Dates, order: DateOrder) -> bool:
+    """Either just the early dates are spelled in another way, or swapping them closes most gaps in the calendar."""
+    known = dates.readable(order)
+    days, retyped = dates.days[order][known], ~(dates.differ("day", "year") | dates.differ("day", "month"))[known]
+    early = days - days.astype("datetime64[D]").astype("datetime64[M]").astype("datetime64[D]").astype(int) < 12
+    if early.all() and len(days) < _ENOUGH_WITHOUT_A_LATE_DATE:
+        return False
+    if not early.all() and (retyped == early).all() and (days != _swapped(days)).sum() >= _LEAST_WITNESSES:
+        return True
+    orderings = ((days, _swapped(days)), (np.sort(days), np.sort(_swapped(days))))
+    gaps = ([(np.abs(np.diff(each)) > 15).sum() for each in pair] for pair in orderings)
+    return any(written >= _LEAST_WITNESSES + 3 * mended for written, mended in gaps)

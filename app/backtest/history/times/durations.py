@@ -3,15 +3,15 @@
 import numpy as np
 
 from app.backtest.history.cells.spans import SECONDS_PER_UNIT, read_span
-from app.backtest.history.decimals import Amounts, read_numbers
-from app.backtest.history.model import Floats, HistoryError, ReadOptions
+from app.backtest.history.decimals import Amounts, read_numbers, unit_by_size
+from app.backtest.history.model import ReadOptions
 from app.backtest.history.names import duration_unit, words
 from app.backtest.history.profile import Column
 from app.backtest.history.table import Body
-from app.backtest.history.text import quote
 
 _UNIT_NAMES = {"ms": "milliseconds", "s": "seconds", "min": "minutes", "h": "hours", "d": "days"}
 _USUAL_STAY_SECONDS = (5 * 60, 24 * 3600)
+_REMEDY = "Pass --duration-unit s, min, h or d."
 
 
 def read_durations(body: Body, column: Column, options: ReadOptions) -> Amounts:
@@ -20,10 +20,9 @@ def read_durations(body: Body, column: Column, options: ReadOptions) -> Amounts:
     if column.holds_spans:
         return _read_spans(body, column, stated)
     numbers = read_numbers(body, column, options.decimal)
-    if stated:
-        unit, evidence = stated, "--duration-unit" if options.duration_unit else "the name says so"
-    else:
-        unit, evidence = _unit_by_size(column, numbers.values[numbers.values > 0])
+    unit, evidence = stated, "--duration-unit" if options.duration_unit else "the name says so"
+    if unit is None:
+        unit, evidence = unit_by_size(column, numbers.values, SECONDS_PER_UNIT, _USUAL_STAY_SECONDS, _REMEDY)
     how = (f"the arrival plus this many {_UNIT_NAMES[unit]}: {evidence}", *numbers.how)
     return Amounts(numbers.values * SECONDS_PER_UNIT[unit], numbers.missing, how)
 
@@ -36,15 +35,3 @@ def _read_spans(body: Body, column: Column, unit: str | None) -> Amounts:
     if any(cell.count(":") == 1 for cell in column.sample):
         how.append("minutes:seconds" if minutes_first else "hours:minutes (--duration-unit min for minutes:seconds)")
     return Amounts(seconds, body.missing(column), tuple(how))
-
-
-def _unit_by_size(column: Column, lengths: Floats) -> tuple[str, str]:
-    median = float(np.median(lengths)) if len(lengths) else 0.0
-    shortest, longest = _USUAL_STAY_SECONDS
-    fitting = [unit for unit, seconds in SECONDS_PER_UNIT.items() if shortest <= median * seconds <= longest]
-    if len(fitting) == 1:
-        return fitting[0], f"no unit is given, and the median stay of {median:,g} fits no other"
-    raise HistoryError(
-        f"{quote(column.name)} gives no unit, and its median stay of {median:,g} does not settle it. "
-        "Pass --duration-unit s, min, h or d."
-    )

@@ -1,11 +1,11 @@
 """A column of times as they are written, before the date order and the zone are known."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,7 @@ from app.backtest.history.cells.numbers import read_number
 from app.backtest.history.cells.stamps import DAY, NO_CLOCK, Stamp, read_clock, read_stamp
 from app.backtest.history.columns.stay import TimeSource
 from app.backtest.history.model import DateOrder, Floats, Mask
+from app.backtest.history.profile import Column
 from app.backtest.history.table import Body
 from app.backtest.history.text import is_missing
 
@@ -45,15 +46,22 @@ class Written:
         wall = np.where(days == NO_DAY, np.nan, days * float(DAY) + np.maximum(self.clock, 0))
         return np.where(self.clock == NO_CLOCK, np.nan, wall) if self.source.clock else wall
 
+    def in_zone(self, label: str) -> Self:
+        """As if a zone column gave this label in every row."""
+        return replace(self, labels=[*self.labels, label], column_label=np.full_like(self.clock, len(self.labels)))
+
 
 def read_written(body: Body, source: TimeSource) -> Written:
     labels: dict[str, int] = defaultdict(count(1).__next__, {"": 0})
-    read_dates = partial(read_stamp, serial_shift_days=body.table.grid.serial_shift_days)
-    dates = clocks = _read_column(body.cells(source.date), read_dates, labels)
+
+    def parse(column: Column, read: Callable[[str], Stamp | None]) -> NDArray[Any]:
+        stamps = (read(cell) or _UNREADABLE for cell in body.cells(column))
+        return np.fromiter(((*days, clock, labels[zone]) for days, clock, zone in stamps), _STAMP)
+
+    dates = clocks = parse(source.date, partial(read_stamp, serial_shift_days=body.table.grid.serial_shift_days))
     missing = body.missing(source.date)
     if source.clock:
-        read_clocks = _read_day_fraction if source.clock.holds_day_fractions else read_clock
-        clocks = _read_column(body.cells(source.clock), read_clocks, labels)
+        clocks = parse(source.clock, _read_day_fraction if source.clock.holds_day_fractions else read_clock)
         missing |= body.missing(source.clock)
     beside = np.zeros(len(body.lines), np.int32)
     if source.zone:
@@ -62,11 +70,6 @@ def read_written(body: Body, source: TimeSource) -> Written:
     behind = (dates["clock"] >= 11 * 3600) & (source.clock is not None and source.date.holds_shifted_midnights)
     days = {order: dates[order] + (behind & (dates[order] != NO_DAY)) for order in ORDERS}
     return Written(source, days, clocks["clock"], missing, list(labels), clocks["zone"], beside)
-
-
-def _read_column(cells: Iterable[str], read: Callable[[str], Stamp | None], labels: dict[str, int]) -> NDArray[Any]:
-    stamps = (read(cell) or _UNREADABLE for cell in cells)
-    return np.fromiter(((*days, clock, labels[zone]) for days, clock, zone in stamps), _STAMP)
 
 
 def _read_day_fraction(cell: str) -> Stamp | None:
