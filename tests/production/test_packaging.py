@@ -4,12 +4,15 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import tomllib
 import zipfile
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import pytest
 import yaml
+from packaging.requirements import Requirement
+from packaging.version import Version
 
 from tests.production import THOROUGH
 from tests.production.image import Image, instructions, is_ignored
@@ -19,6 +22,7 @@ from tests.support.client import Client
 from tests.support.servers import ServerProcess, free_port
 
 COMPOSE = ROOT / "docker-compose.yml"
+DEPENDENCIES = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
 
 slow = pytest.mark.skipif(not THOROUGH, reason="installs every dependency again; `make soak` runs it")
 
@@ -64,6 +68,22 @@ def test_a_fresh_install_serves_outside_the_checkout(source, wheel, tmp_path):
     subprocess.run([programs / "pip", "install", "--constraint", ROOT / "constraints.txt", package], check=True)
     with ServerProcess("", command=(programs / "ampgate", "serve"), cwd=tmp_path) as server:
         assert_serves(server)
+
+
+@slow
+def test_the_oldest_versions_that_are_allowed_serve(wheel, tmp_path):
+    subprocess.run([sys.executable, "-m", "venv", tmp_path / "venv"], check=True)
+    programs, floors = tmp_path / "venv/bin", [it.replace(">=", "==") for it in DEPENDENCIES]
+    subprocess.run([programs / "pip", "install", wheel, *floors], check=True)
+    with ServerProcess("", command=(programs / "ampgate", "serve"), cwd=tmp_path, PYTHONPATH="") as server:
+        assert_serves(server)
+
+
+def test_uvicorn_is_capped_at_the_version_whose_private_methods_are_tested():
+    (allowed,) = [it.specifier for it in map(Requirement, DEPENDENCIES) if it.name == "uvicorn"]
+    pinned = Version(re.search(r"^uvicorn==(.+)", (ROOT / "constraints.txt").read_text(), re.MULTILINE)[1])
+    assert pinned in allowed
+    assert f"{pinned.major}.{pinned.minor + 1}" not in allowed
 
 
 def test_the_compose_file_follows_the_compose_specification(tmp_path):
