@@ -35,5 +35,6 @@ REQUESTS = _only({"id": "tx-1042", "station_id": "depot", "departure": "now+8h",
 QUOTE = _only({"station_id": "depot", "arrival": "now+24h", "departure": "now+30h", "energy_kwh": 40})
 AMENDMENT = _only({"departure": "now+9h", "energy_kwh": 20, "value": 7})
 READING = _only({"delivered_kwh": 0.5})
-DEPARTURE = _only({"delivered_kwh": 12.4})
+CONFIRMATION = _only({"revision": 1})
+DEPARTURE = _only({"delivered_kwh": 0.6})
 CLOCK = _only({"now": "now+2h"})

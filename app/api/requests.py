@@ -9,8 +9,8 @@ from app.api.errors import responses
 from app.api.routing import DEFAULT_PAGE_SIZE, Cursor, Order, PageSize, PathId, keyed_router, reply, runtime_of
 from app.charging.booking import Status
 from app.schemas.fields import IdText
-from app.schemas.replies import ChangeRecord, Page, ProfileRecord, Quote, RequestRecord
-from app.schemas.requests import Amendment, ChargeRequest, Departure, MeterReading, QuoteRequest
+from app.schemas.replies import ChangeRecord, FinishedRecord, Page, ProfileRecord, Quote, RequestRecord
+from app.schemas.requests import Amendment, ChargeRequest, Confirmation, Departure, MeterReading, QuoteRequest
 from app.service import feed, profiles, requests
 
 router = keyed_router("Requests")
@@ -48,11 +48,20 @@ async def list_requests(
     limit: PageSize = DEFAULT_PAGE_SIZE,
     cursor: Cursor = None,
     order: Order = "oldest",
+    unconfirmed: Annotated[
+        bool | None, Query(description="True lists the plans that a backend has yet to send")
+    ] = None,
 ) -> Response:
     runtime, newest_first = runtime_of(call), order == "newest"
     return reply(
         await requests.page(
-            runtime, station_id=station_id, status=status, cursor=cursor, limit=limit, newest_first=newest_first
+            runtime,
+            station_id=station_id,
+            status=status,
+            cursor=cursor,
+            limit=limit,
+            newest_first=newest_first,
+            unconfirmed=unconfirmed,
         )
     )
 
@@ -66,7 +75,7 @@ async def get_request(call: Request, id: RequestId) -> Response:
 async def amend_request(
     call: Request, id: RequestId, body: Annotated[Amendment, Body(openapi_examples=examples.AMENDMENT)]
 ) -> Response:
-    """Change the departure, energy or value. If that is refused, the old promise stands."""
+    """Change the terms, or correct a physical fact. If new terms are refused, the old promise stands."""
     return reply(await requests.amend(runtime_of(call), id, body))
 
 
@@ -96,7 +105,15 @@ async def post_reading(
     return reply(await requests.meter(runtime_of(call), id, body))
 
 
-@router.post("/requests/{id}/finish", response_model=RequestRecord, responses=responses(404, 409))
+@router.post("/requests/{id}/confirm", response_model=RequestRecord, responses=responses(404, 409))
+async def confirm_plan(
+    call: Request, id: RequestId, body: Annotated[Confirmation, Body(openapi_examples=examples.CONFIRMATION)]
+) -> Response:
+    """The charger has accepted this revision of the plan. It is safe to repeat, and an older one changes nothing."""
+    return reply(await requests.confirm(runtime_of(call), id, body))
+
+
+@router.post("/requests/{id}/finish", response_model=FinishedRecord, responses=responses(404, 409))
 async def finish_request(
     call: Request, id: RequestId, body: Annotated[Departure | None, Body(openapi_examples=examples.DEPARTURE)] = None
 ) -> Response:

@@ -7,7 +7,7 @@ from fastapi import Body, Path, Query, Request, Response
 from app.api import examples
 from app.api.errors import responses
 from app.api.routing import DEFAULT_PAGE_SIZE, Cursor, Order, PageSize, PathId, keyed_router, reply, runtime_of
-from app.schemas.fields import Time
+from app.schemas.fields import IdText, Time
 from app.schemas.replies import DayRecord, LimitsRecord, Page, SlotRecord, StationRecord
 from app.schemas.stations import CapacityLimits, StationSettings
 from app.service import stations, utilization
@@ -47,9 +47,14 @@ async def get_utilization(
     until: Annotated[Time | None, Query(alias="to", description="By default, 24 hours after `from`")] = None,
     limit: Annotated[int, Query(ge=1, le=MOST_SLOTS)] = MOST_SLOTS,
     cursor: Cursor = None,
+    circuit: Annotated[IdText | None, Query(description="To see one circuit, with the current on each line")] = None,
 ) -> Response:
     """Capacity, reserved power and price, for each slot that overlaps the range."""
-    return reply(await utilization.page(runtime_of(call), id, since=since, until=until, cursor=cursor, limit=limit))
+    return reply(
+        await utilization.page(
+            runtime_of(call), id, since=since, until=until, cursor=cursor, limit=limit, circuit=circuit
+        )
+    )
 
 
 @router.put("/stations/{id}/limits", response_model=LimitsRecord, responses=responses(404))

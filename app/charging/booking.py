@@ -1,10 +1,12 @@
 """The record of one answered request."""
 
+from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
-from app.charging.records import Decision, Reservation
-from app.charging.schedule import Schedule, energy_after
-from app.charging.terms import Charger, Request, joules
+from app.charging.handover import SETTLED, Handover
+from app.charging.records import ANY_ENERGY, Decision, Progress, Reservation
+from app.charging.schedule import Schedule, energy_between, state_before
+from app.charging.terms import UNLIMITED, Charger, Request, joules
 
 Status = Literal["admitted", "rejected", "finished", "cancelled"]
 
@@ -12,6 +14,15 @@ Status = Literal["admitted", "rejected", "finished", "cancelled"]
 class Reading(NamedTuple):
     at: int
     delivered: int  # joules since the start
+
+
+class Intake(NamedTuple):
+    """What a car's meter has shown that it can use, and the reading from which that is measured next."""
+
+    watts: int
+    at: int
+    delivered: int
+    is_asleep: bool = False  # it drew next to nothing, as a full car does
 
 
 class Booking(NamedTuple):
@@ -26,22 +37,71 @@ class Booking(NamedTuple):
     shortfall: int = 0
     reading: Reading | None = None
     reservation: Reservation | None = None
+    part: int | None = None  # the energy promised to a partial request
+    offer_value: float | None = None  # on a rejection, the value at which the energy on offer would be admitted
+    reading_stamp: int | None = None  # the time that the reading itself gave, if that was ahead of ours
+    intake: Intake | None = None
+    margin: int = 0  # joules that spare power adds at the end, for a car that draws less than it is offered
+    handover: Handover = SETTLED
+    metadata: Mapping[str, str] | None = None
+    own_profile_id: bool = False  # release 0.1 made it, so its charger may know it by a profile id of its own
+
+    @property
+    def promised(self) -> int:
+        if self.status == "rejected":
+            return 0
+        return joules(self.request.energy_kwh) if self.part is None else self.part
 
     @property
     def ends_at(self) -> int | None:
-        """When it stops holding anything; None if it never did."""
+        """When it ends or ended; None if it was rejected."""
         if self.status == "rejected":
             return None
-        return self.request.departure if self.request.left_at is None else self.request.left_at
+        if self.request.left_at is not None:
+            return self.request.left_at
+        return self.request.stays_until(self.reading.at if self.reading else 0)
+
+    @property
+    def holds_until(self) -> int:
+        """Until when it counts against the limits. A charger can hold an earlier plan that goes on after the end."""
+        until = max(self.ends_at or 0, self.schedule[-1].end if self.schedule else 0)
+        return max(until, *(it.schedule[-1].end for it in earlier)) if (earlier := self.handover.earlier) else until
+
+    @property
+    def target(self) -> Schedule:
+        """Its plan, with whatever is still waiting for other chargers to make room. Only the future is of use."""
+        return self.schedule if self.handover.target is None else self.handover.target
 
     def status_at(self, now: int) -> Status:
-        return "finished" if self.status == "admitted" and self.request.departure <= now else self.status
+        return "finished" if self.status == "admitted" and (self.ends_at or 0) <= now else self.status
+
+    def delivered_at(self, moment: int) -> int:
+        """The energy so far, taking the car to have followed its plan since the last reading."""
+        at, delivered = self.reading or (0, 0)
+        if moment < at:
+            return delivered - energy_between(self.schedule, moment, at)
+        return delivered + energy_between(self.schedule, at, moment)
 
     def owed_at(self, moment: int) -> int:
-        """The energy still to deliver, taking the car to have followed its plan since the last reading."""
-        at, delivered = self.reading or (0, 0)
-        delivered += energy_after(self.schedule, at) - energy_after(self.schedule, moment)
-        return max(0, joules(self.request.energy_kwh) - delivered)
+        """The promised energy still to deliver."""
+        return max(0, self.promised - self.delivered_at(moment))
+
+    def progress_at(self, now: int) -> Progress:
+        request, target, handover = self.request, self.target, self.handover
+        taken, is_booked = self.delivered_at(now), self.status_at(now) == "admitted"
+        wanted = max(0, joules(request.energy_kwh) + self.margin - taken) if request.energy_kwh else ANY_ENERGY
+        return Progress(
+            self.ends_at or 0,
+            self.holds_until,
+            max(0, self.promised - taken) if is_booked and request.departure > now else 0,
+            wanted if is_booked else 0,
+            taken,
+            self.intake.watts if self.intake else UNLIMITED,
+            *state_before(self.schedule, now),
+            target[-1].end if target else 0,
+            handover.pinned,
+            handover.target is not None,
+        )
 
 
 class Change(NamedTuple):

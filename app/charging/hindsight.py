@@ -10,10 +10,13 @@ from numpy.typing import NDArray
 from app.algorithms.offline import LEAST_SOLVER_SECONDS, Optimum
 from app.charging.records import Records
 from app.charging.terms import JOULES_PER_KWH, Terms
+from app.charging.wiring import Wiring
 
 MOST_FLOWS = 150_000  # variables in one program; beyond this, time is cut more coarsely, which only loosens the bound
 HURRIED_FLOWS = 400_000  # over all the pieces of a bound that has to come within seconds
 LEAST_REQUESTS, MOST_REQUESTS = 100, 2_500  # in one program, when a long history is bounded piece by piece
+
+OUTLET = ("circuit", "lines", "volts", "phases")
 
 Floats = NDArray[np.float64]
 
@@ -25,6 +28,19 @@ class Relaxation:
     shares: Floats  # of each request
     cuts: NDArray[np.int64]
     scarcity: Floats  # the value of one more kWh of capacity between each two cuts
+
+
+def as_it_happened(cars: Records) -> Records:
+    """The cars with the stays that they really had, and partial ones with the energy and value that they could take."""
+    cars, partial = cars.copy(), cars["partial"]
+    cars["leaves_at"] = np.where(partial, np.minimum(cars["leaves_at"], cars["stays_until"]), cars["leaves_at"])
+    stay = np.maximum(cars["leaves_at"] - np.maximum(cars["arrival"], cars["asked_at"]), 0)
+    energy = np.minimum(
+        np.minimum(cars["wanted"], np.maximum(cars["need"] - cars["taken"], 0)), cars["max_power"] * stay
+    )
+    cars["owed"] = np.where(partial, energy, cars["owed"])
+    cars["value"] = np.where(partial, cars["density"] * energy / JOULES_PER_KWH, cars["value"])
+    return cars[~partial | (energy > 0)]
 
 
 def relax(terms: Terms, cars: Records, extra_cuts: Sequence[int] = (), *, most_flows: int = MOST_FLOWS) -> Relaxation:
@@ -44,22 +60,23 @@ def relax(terms: Terms, cars: Records, extra_cuts: Sequence[int] = (), *, most_f
     if not result.success:
         raise ArithmeticError(f"the hindsight program was not solved: {result.message}")
     shares = np.bincount(program.owner, result.x, len(program.energies)) / program.energies
-    scarcity = np.maximum(0.0, -unit * result.ineqlin.marginals[len(program.energies) :])
+    scarcity = program.per_interval(np.maximum(0.0, -unit * result.ineqlin.marginals[len(program.energies) :]))
     return Relaxation(shares[program.group], program.cuts, scarcity)
 
 
 def bound(terms: Terms, cars: Records, *, flows_in_all: int | None = None) -> float:
     """The relaxation's value. Very long busy spells are split, and each piece gets the whole capacity."""
-    pieces = list(_pieces(cars))
+    pieces = list(_pieces(as_it_happened(cars)))
     most_flows = min(MOST_FLOWS, flows_in_all // len(pieces)) if flows_in_all and pieces else MOST_FLOWS
     return sum(float(relax(terms, piece, most_flows=most_flows).shares @ piece["value"]) for piece in pieces)
 
 
 def optimum(terms: Terms, cars: Records, *, seconds: float) -> Optimum:
-    """The best value with whole requests, if HiGHS proves it in the time, and otherwise a bound."""
+    """The best value, with all-or-nothing requests taken whole, if HiGHS proves it in the time. Otherwise a bound."""
     from scipy import sparse
     from scipy.optimize import Bounds, LinearConstraint, milp
 
+    cars = as_it_happened(cars)
     if not len(cars) or not cars["value"].any():
         return Optimum(0.0)
     program = _Program(terms, cars, (), MOST_FLOWS)
@@ -71,7 +88,7 @@ def optimum(terms: Terms, cars: Records, *, seconds: float) -> Optimum:
         )
         result: Any = milp(
             np.r_[-program.values / program.counts / unit, np.zeros(flows)],
-            integrality=np.r_[np.ones(groups, np.intp), np.zeros(flows, np.intp)],
+            integrality=np.r_[program.whole, np.zeros(flows)].astype(np.intp),
             bounds=Bounds(0, np.r_[program.counts, program.most]),
             constraints=LinearConstraint(
                 sparse.hstack([demands, program.matrix()]), 0, np.r_[np.zeros(groups), program.capacities]
@@ -81,7 +98,8 @@ def optimum(terms: Terms, cars: Records, *, seconds: float) -> Optimum:
         if result.status == 0:
             # The program knows no minimum power or steps, so with those it is only a bound.
             exact = bool((cars["min_power"] <= 1).all() and (cars["step"] == 1).all())
-            return Optimum(float(np.round(result.x[:groups]) @ (program.values / program.counts)), exact)
+            taken = np.where(program.whole, np.round(result.x[:groups]), result.x[:groups])
+            return Optimum(float(taken @ (program.values / program.counts)), exact)
     return Optimum(bound(terms, cars, flows_in_all=HURRIED_FLOWS), exact=False)
 
 
@@ -91,7 +109,11 @@ class _Program:
     def __init__(self, terms: Terms, cars: Records, extra_cuts: Sequence[int], most_flows: int) -> None:
         starts = np.maximum(cars["arrival"], cars["asked_at"])
         columns = np.c_[starts, cars["leaves_at"], cars["max_power"], cars["owed"] / JOULES_PER_KWH, cars["value"]]
+        wiring = Wiring(terms)
+        outlets, outlet = np.unique(np.c_[tuple(cars[name] for name in OUTLET)], axis=0, return_inverse=True)
+        columns = np.c_[columns, ~cars["partial"], outlet if wiring.gauges else np.zeros(len(cars))]
         kinds, self.group, self.counts = np.unique(columns, axis=0, return_inverse=True, return_counts=True)
+        self.whole = kinds[:, 5]
         starts, ends, power = kinds[:, :3].T.astype(np.int64)
         self.energies, self.values = kinds[:, 3] * self.counts, kinds[:, 4] * self.counts
         limits = np.clip([edge for limit in terms.limits for edge in limit[:2]], starts.min(), ends.max())
@@ -110,16 +132,39 @@ class _Program:
         since = np.maximum(self.cuts[self.interval], starts[self.owner])
         until = np.minimum(self.cuts[self.interval + 1], ends[self.owner])
         self.most = (power / JOULES_PER_KWH * self.counts)[self.owner] * (until - since)
-        supply = terms.capacities(instants[:-1], instants[1:]) / JOULES_PER_KWH * np.diff(instants)
-        self.capacities = np.add.reduceat(supply, np.searchsorted(instants, self.cuts[:-1]))
+        supply = np.r_[[terms.capacities(instants[:-1], instants[1:])], wiring.capacities(instants[:-1], instants[1:])]
+        supply = np.add.reduceat(
+            supply / JOULES_PER_KWH * np.diff(instants), np.searchsorted(instants, self.cuts[:-1]), 1
+        )
+        self._load(wiring, outlets, kinds[self.owner, 6], supply)
+
+    def _load(self, wiring: Wiring, outlets: NDArray[np.int64], outlet_of_flow: Floats, supply: Floats) -> None:
+        """A row for the site in each interval, and then one for each gauge in each interval in which it is loaded."""
+        intervals, parts = supply.shape[1], []
+        for number, outlet in enumerate(outlets.tolist() if wiring.gauges else outlets[:1].tolist()):
+            taps, flows = wiring.taps_of(*outlet), np.flatnonzero(outlet_of_flow == number)
+            for row, divisor in zip(taps.rows, taps.divisors[:, 0], strict=True):
+                parts.append((row * intervals + self.interval[flows], flows, np.full(len(flows), 1000 / divisor)))
+        places, self._flows, self._factors = map(np.concatenate, zip(*parts, strict=True))
+        used = np.union1d(np.arange(intervals), places)
+        self._rows, self.capacities = np.searchsorted(used, places), supply.ravel()[used]
+
+    def per_interval(self, duals: Floats) -> Floats:
+        """The site's price in each interval, plus what the flows there pay for their circuits on average."""
+        intervals = len(self.cuts) - 1
+        paid = np.where(self._rows < intervals, 0.0, duals[self._rows] * self._factors)
+        flows = np.maximum(1, np.bincount(self.interval, minlength=intervals))
+        prices: Floats = duals[:intervals] + np.bincount(self.interval[self._flows], paid, intervals) / flows
+        return prices
 
     def matrix(self) -> Any:
-        """Sums the flows of each group, and then of each interval."""
+        """Sums the flows of each group, and then the load on each limit."""
         from scipy.sparse import csc_array
 
         groups, flows = len(self.energies), np.arange(len(self.owner))
-        places = (np.r_[self.owner, groups + self.interval], np.r_[flows, flows])
-        return csc_array((np.ones(2 * len(flows)), places), shape=(groups + len(self.capacities), len(flows)))
+        places = (np.r_[self.owner, groups + self._rows], np.r_[flows, self._flows])
+        factors = np.r_[np.ones(len(flows)), self._factors]
+        return csc_array((factors, places), shape=(groups + len(self.capacities), len(flows)))
 
 
 def _pieces(cars: Records) -> Iterator[Records]:

@@ -1,6 +1,6 @@
 """The daily lesson: replay a finished day under each candidate price, and choose tomorrow's."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
 
@@ -12,9 +12,11 @@ from app.algorithms.threshold import alpha_grid
 from app.charging import forecast, hindsight
 from app.charging.engine.book import ADMITTED
 from app.charging.forecast import BINS, DAY_SECONDS, SHAPES, Forecast, Observation
-from app.charging.records import Prices, Records
+from app.charging.records import Prices, Records, earnings
 from app.charging.site import Site
-from app.charging.terms import Terms
+from app.charging.terms import JOULES_PER_KWH, Terms
+
+PROMISE_WEIGHT = 0.15  # a kWh promised counts for this share of a kWh delivered, on top of its delivery
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,13 +31,32 @@ class Day:
 
     def values_under(self, terms: Terms, candidates: Sequence[Prices]) -> list[float]:
         """What the day would have earned under each set of prices."""
-        opening, values = Site(terms, Prices(), self.start), []
+        return [earned for earned, _ in self._replays(terms, candidates)]
+
+    def rewards_under(self, terms: Terms, candidates: Sequence[Prices]) -> list[float]:
+        """What the lesson seeks. Promising less always earns more pro rata, so there a promise counts for something."""
+        return [earned + PROMISE_WEIGHT * promised for earned, promised in self._replays(terms, candidates)]
+
+    def _replays(self, terms: Terms, candidates: Sequence[Prices]) -> Iterator[tuple[float, float]]:
+        """What was earned, and the partial promises of which the cars had use, at the day's mean value per kWh."""
+        opening, requests = Site(terms, Prices(), self.start), self.requests
         opening.refit(self.carried, move_others=True)
+        partial = requests[requests["partial"]]
+        # Pro rata, cars earn until they leave, and those carried over compete for the spare power.
+        until = int(np.minimum(partial["leaves_at"], partial["stays_until"]).max(initial=0))
+        per_joule = float(partial["density"].mean()) / JOULES_PER_KWH if len(partial) else 0.0
+        earned_before = float(earnings(opening.cars).sum())
         for prices in candidates:
             site = opening.copy()
             site.reprice(prices)
-            values.append(float(self.requests["value"][site.replay(self.requests)["reason"] == ADMITTED].sum()))
-        return values
+            verdicts = site.replay(requests, until)
+            admitted = verdicts["reason"] == ADMITTED
+            if not len(partial):
+                yield float(requests["value"][admitted].sum()), 0.0
+                continue
+            cars = site.cars[len(self.carried) :]
+            used = np.minimum(verdicts["promised"][admitted], cars["taken"])[cars["partial"]]
+            yield float(earnings(site.cars).sum()) - earned_before, per_joule * float(used.sum())
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,14 +101,16 @@ def learn(
 
 def look_back(terms: Terms, day: Day) -> Hindsight:
     """Solve the day with hindsight, serving the cars carried over first."""
-    requests, carried = day.requests.copy(), day.carried.copy()
+    requests, carried = day.requests.copy(), day.carried[day.carried["owed"] > 0]
     if day.taken is not None:
         requests["owed"] = day.taken
+    requests = hindsight.as_it_happened(requests)
     for_nothing = float(requests["value"][requests["owed"] == 0].sum())
     requests = requests[requests["owed"] > 0]
     scarcity, earned = np.zeros(BINS), 0.0
     if len(requests):
         dearest = float((requests["value"] / requests["owed"]).max())
+        carried["leaves_at"] = np.minimum(carried["leaves_at"], carried["departure"])
         carried["asked_at"], carried["value"] = day.start, 2 * (dearest or 1.0) * carried["owed"]
         solved = hindsight.relax(terms, np.concatenate([requests, carried]), (day.start, day.end))
         scarcity = np.minimum(_by_half_hour(terms, day, solved), terms.high)
@@ -99,7 +122,7 @@ def _learn_alpha(terms: Terms, day: Day, prices: Prices, memory: Memory, name: L
     grid, learner = alpha_grid(terms.phi, terms.gamma), memory.alpha
     if learner is None or (learner.name, learner.grid) != (name, grid):
         learner = Learner(name, grid, prices.alpha)
-    rewards = tuple(day.values_under(terms, list(map(Prices, grid))))
+    rewards = tuple(day.rewards_under(terms, list(map(Prices, grid))))
     learner = replace(learner, parameter=prices.alpha).observe(rewards)
     return Lesson(prices._replace(alpha=learner.parameter), replace(memory, alpha=learner), rewards)
 
@@ -108,7 +131,7 @@ def _learn_forecast(terms: Terms, day: Day, prices: Prices, memory: Memory, obse
     if known := prices.forecast:
         # The shapes are tried on the curves that were known that morning, never on the day's own.
         candidates = [prices._replace(forecast=Forecast(known.weekday, known.weekend, *shape)) for shape in SHAPES]
-        values = np.array(day.values_under(terms, candidates))
+        values = np.array(day.rewards_under(terms, candidates))
         observation = observation._replace(gains=(values - values.mean()).tolist())
     history = forecast.remember(memory.history, observation)
     return Lesson(prices._replace(forecast=forecast.forecast_from(history)), replace(memory, history=history))
@@ -123,9 +146,10 @@ def _by_half_hour(terms: Terms, day: Day, solved: hindsight.Relaxation) -> NDArr
 
 
 def _observe(terms: Terms, day: Day, scarcity: NDArray[np.float64]) -> Observation:
-    cars = np.sort(day.requests, order="arrival")
+    cars = np.sort(hindsight.as_it_happened(day.requests), order="arrival")
+    ends = np.where(cars["partial"], cars["leaves_at"], cars["departure"])
     firsts = forecast.local_bins(cars["arrival"], terms.zone)[1]
-    lengths = np.clip((cars["departure"] - cars["arrival"]) * BINS // DAY_SECONDS, 1, BINS)
+    lengths = np.clip((ends - cars["arrival"]) * BINS // DAY_SECONDS, 1, BINS)
     present = (np.arange(BINS) - firsts[:, None]) % BINS < lengths[:, None]
     demand = cars["value"] / lengths @ present
     return Observation(terms.day_of(day.start).weekday() >= 5, scarcity.tolist(), demand.tolist())

@@ -5,10 +5,9 @@ import time
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from app.charging.schedule import Schedule, after
-from app.charging.terms import Charger
+from app.charging.schedule import Schedule, after, to_steps
+from app.charging.terms import LEAST_AC_WATTS, Charger
 
-LEAST_AC_WATTS = 1380  # 6 A on one phase at 230 V
 UNDESCRIBED = Charger("W", phases=None)
 RESEND_MARGIN_SECONDS = 300  # a backend that resends this late loses no energy
 
@@ -72,7 +71,10 @@ def utc_text(moment: int) -> str:
 
 
 def profile_of(request_id: str, schedule: Schedule, *, now: int, charger: Charger | None, min_power: int) -> Profile:
-    """What is left of the schedule, exactly: rounding up would overload the site, and down would break the promise."""
+    """What is left of the schedule, exactly: rounding up would overload the site, and down would break the promise.
+
+    The profile's id follows from `request_id` alone, which can be any text that stays the same for the charge.
+    """
     remaining = after(schedule, now)
     for period in remaining:
         _check(period.watts, charger, min_power)
@@ -82,11 +84,14 @@ def profile_of(request_id: str, schedule: Schedule, *, now: int, charger: Charge
     return Profile(_profile_id(request_id), now, charger, levels, resend_at)
 
 
+def resend_time(schedule: Schedule, *, now: int, charger: Charger | None) -> int | None:
+    """When a profile that is sent now has to be sent again, because the charger cannot hold all of the schedule."""
+    most = (charger or UNDESCRIBED).max_periods
+    return _cut(_steps(after(schedule, now), now), most)[1] if 2 * len(schedule) >= most else None
+
+
 def _steps(schedule: Schedule, start: int) -> list[Step]:
-    steps = {start: 0}
-    for period in schedule:
-        steps |= {period.start: period.watts, period.end: 0}
-    return list(steps.items())
+    return list(({start: 0} | to_steps(schedule)).items())
 
 
 def _cut(steps: list[Step], most: int) -> tuple[list[Step], int | None]:

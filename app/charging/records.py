@@ -5,16 +5,20 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from app.charging.engine.book import CAR
+from app.charging.engine.book import CAR, NEVER, SITE
+from app.charging.engine.rows import HELD, PLANNED, START, Runs
 from app.charging.forecast import Forecast
-from app.charging.terms import Reason, Request, joules
+from app.charging.terms import JOULES_PER_KWH, UNLIMITED, Reason, Request, joules
+from app.charging.wiring import Gauge, circuit_key, line_bits
 
 Records: TypeAlias = Any  # a NumPy array with one of the engine's record types, which type checkers cannot see into
 
 REASONS: tuple[Reason | None, ...] = (None, "below_threshold", "no_capacity", "stay_too_short")
 STORED_WATTS = np.dtype("<i4")
 NO_CARS: Records = np.zeros(0, CAR)
+ANY_ENERGY = 10**16  # what a driver wants who names no amount
 
 
 class Prices(NamedTuple):
@@ -30,18 +34,48 @@ class Decision(NamedTuple):
     room: int  # the most energy that would have fitted
     alpha: float
     overruled: bool
+    obstacle: Gauge | None = None  # the circuit that was most in the way of a rejected request, if not the site
 
     @property
     def admitted(self) -> bool:
         return self.reason is None
 
+    @property
+    def offer_kwh(self) -> float:
+        """The room, rounded down to a watt-hour, so that asking for it fits."""
+        return self.room // 3600 / 1000
+
 
 class Reservation(NamedTuple):
-    """A car's rows of the ledger as of some time: watts held and planned, in pairs, for each slot from then on."""
+    """A car's rows of the ledger as of some time.
+
+    With no `slot_seconds`, the bytes are the engine's runs, each starting so many seconds after `as_of`. Otherwise they
+    are watts held and planned, in pairs, for each slot from then on, as the first release stored them.
+    """
 
     as_of: int
     slot_seconds: int
     watts: bytes
+
+    @classmethod
+    def of(cls, runs: Runs, now: int) -> "Reservation":
+        runs = runs.copy()
+        runs[:, START] = np.maximum(runs[:, START] - now, 0)
+        return cls(now, 0, runs.astype(STORED_WATTS).tobytes())
+
+    def runs(self, arrival: int, now: int) -> Runs:
+        stored = np.frombuffer(self.watts, STORED_WATTS).astype(np.int64)
+        if not (seconds := self.slot_seconds):
+            runs = stored.reshape(-1, 4)
+            runs[:, START] += self.as_of
+            return runs
+        runs = np.zeros((len(stored) // 2 + 1, 4), np.int64)
+        runs[:, START] = (max(arrival, self.as_of) // seconds + np.arange(len(runs))) * seconds
+        runs[:-1, HELD : PLANNED + 1] = stored.reshape(-1, 2)
+        if self.as_of // seconds < now // seconds:
+            runs[:, HELD] = runs[:, PLANNED]  # any loan has been delivered
+        changes: Runs = runs[np.append(True, (runs[1:, HELD:] != runs[:-1, HELD:]).any(axis=1))]
+        return changes
 
 
 class Pledges(NamedTuple):
@@ -52,33 +86,73 @@ class Pledges(NamedTuple):
     start: int
     slot_seconds: int
     levels: Sequence[float]
+    cuts: Sequence[int] = ()  # where one of those slots is cut in two, each with a level of its own
 
 
-def as_cars(requests: Iterable[Request]) -> Records:
-    """Requests as rows for the engine."""
-    off_the_book = (0, False, False, False, False)
-    return np.array(
-        [
-            (
-                r.asked_at,
-                r.arrival,
-                r.departure,
-                r.departure if r.left_at is None else r.left_at,
-                r.energy_kwh,
-                r.value,
-                *r.power,
-                joules(r.energy_kwh),
-                *off_the_book,
-            )
-            for r in requests
-        ],
-        CAR,
+class Progress(NamedTuple):
+    """Where a car stands. The names are those of the engine's record."""
+
+    stays_until: int
+    ends_at: int
+    owed: int
+    wanted: int
+    taken: int = 0
+    intake: int = UNLIMITED
+    on: bool = False
+    since: int = 0
+    stops_at: int = NEVER
+    pinned: bool = False
+    waiting: bool = False
+
+    @classmethod
+    def at_first(cls, request: Request) -> "Progress":
+        asked, until = joules(request.energy_kwh), request.stays_until()
+        return cls(until, until, asked if request.departure else 0, asked or ANY_ENERGY)
+
+
+_OFF_THE_BOOK = (0,) * (len(CAR.names or ()) - (CAR.names or ()).index("gone_at"))
+
+
+def as_cars(requests: Iterable[Request], progress: Iterable[Progress] | None = None) -> Records:
+    """Requests as rows for the engine, as they were asked or else as they now stand."""
+    if progress is None:
+        return np.array([_row(request, Progress.at_first(request)) for request in requests], CAR)
+    return np.array(list(map(_row, requests, progress)), CAR)
+
+
+def _row(request: Request, progress: Progress) -> tuple[Any, ...]:
+    outlet, least = request.outlet, request.least_kwh
+    return (
+        *request[:5],
+        request.density,
+        least is not None,
+        joules(least) if least else 0,
+        *request.power,
+        circuit_key(outlet.circuit),
+        line_bits(outlet.lines),
+        outlet.volts,
+        outlet.phases,
+        request.left_at or (NEVER if request.overstays else request.departure),
+        NEVER,
+        *progress,
+        *_OFF_THE_BOOK,
     )
 
 
-def decision_of(verdict: Any, alpha: float) -> Decision:
-    reason, threshold, room, overruled = verdict.item()
-    return Decision(REASONS[reason], None if math.isnan(threshold) else tidy(threshold), room, alpha, overruled)
+def earnings(cars: Records) -> NDArray[np.float64]:
+    """What booked cars have paid: for the energy that they took, or their whole value if it was all or nothing."""
+    stated_kwh = np.where(cars["energy_kwh"], cars["energy_kwh"], np.inf)
+    taken_kwh = np.minimum(np.minimum(cars["taken"], cars["need"]) / JOULES_PER_KWH, stated_kwh)
+    paid: NDArray[np.float64] = np.where(cars["partial"], cars["density"] * taken_kwh, cars["value"])
+    return paid
+
+
+def decision_of(verdict: Any, alpha: float, gauges: Sequence[Gauge] = ()) -> Decision:
+    reason, threshold, room, overruled, _, gauge = verdict.item()
+    obstacle = gauges[gauge] if gauges and gauge != SITE else None
+    return Decision(
+        REASONS[reason], None if math.isnan(threshold) else tidy(threshold), room, alpha, overruled, obstacle
+    )
 
 
 def tidy(value: float) -> float:

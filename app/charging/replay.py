@@ -7,11 +7,11 @@ from datetime import date
 import numpy as np
 
 from app.algorithms.learners import LearnerName
-from app.charging.engine.book import ADMITTED
+from app.charging.engine.book import ADMITTED, NEVER
 from app.charging.learning import Day, Lesson, Memory, learn
 from app.charging.records import NO_CARS, Prices, Records
 from app.charging.site import Site
-from app.charging.terms import Terms
+from app.charging.terms import JOULES_PER_KWH, Terms
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,7 +24,10 @@ class PlayedDay:
 
     @property
     def value(self) -> float:
-        return float(self.day.requests["value"][self.verdicts["reason"] == ADMITTED].sum())
+        """Of the promises that were made. What partial requests earn from spare power shows in the site's cars."""
+        promised = self.day.requests["density"] * self.verdicts["promised"] / JOULES_PER_KWH
+        values = np.where(self.day.requests["partial"], promised, self.day.requests["value"])
+        return float(values[self.verdicts["reason"] == ADMITTED].sum())
 
 
 def play(site: Site, requests: Records, *, learner: LearnerName) -> Iterator[PlayedDay]:
@@ -35,13 +38,43 @@ def play(site: Site, requests: Records, *, learner: LearnerName) -> Iterator[Pla
     terms, memory = site.terms, Memory()
     for start, end, asked in by_day(terms, requests):
         site.replay(NO_CARS, until=start)
-        day, prices = Day(start, end, site.still_owed(), asked), site.prices
+        first, carried, prices = len(site.cars), site.still_owed(), site.prices
+        numbers = site.owed_numbers()
         verdicts = site.replay(asked, until=end)
+        seen = as_seen(asked, end)
+        seen["leaves_at"][verdicts["reason"] == ADMITTED] = _left_by(site.cars[first:], end)
+        carried = as_seen(carried, end)
+        carried["leaves_at"] = _left_by(site.cars[numbers], end)
+        day = Day(start, end, carried, seen, _taken(seen, verdicts, site.cars[first:]))
         lesson = learn(terms, day, prices, memory, learner=learner)
         site.reprice(lesson.prices)
         memory = lesson.memory
         yield PlayedDay(terms.day_of(start), day, prices, verdicts, lesson)
-    site.replay(NO_CARS, until=int(requests["departure"].max(initial=0)))
+    site.replay(NO_CARS, until=int(requests["ends_at"].max(initial=0)))
+
+
+def as_seen(cars: Records, end: int) -> Records:
+    """The cars as a station knows them at the end of a day, if none has left: it knows only what their drivers said."""
+    cars = cars.copy()
+    cars["need"], cars["leaves_at"] = NEVER, expected_end(cars, end)
+    return cars
+
+
+def expected_end(cars: Records, now: int) -> Records:
+    """When cars that are still there will leave, for all that anyone knows. An overstayer may go at any moment."""
+    return np.minimum(cars["stays_until"], np.maximum(cars["departure"], np.maximum(cars["arrival"], now)))
+
+
+def _left_by(booked: Records, end: int) -> Records:
+    return np.where(booked["present"], expected_end(booked, end), booked["gone_at"])
+
+
+def _taken(seen: Records, verdicts: Records, booked: Records) -> Records:
+    """The energy that each request turned out to want, which is less than it asked for if its car left early."""
+    taken, admitted = seen["owed"].copy(), verdicts["reason"] == ADMITTED
+    left_early = ~booked["present"] & (booked["gone_at"] < booked["departure"])
+    taken[admitted] = np.where(left_early, np.minimum(taken[admitted], booked["taken"]), taken[admitted])
+    return taken
 
 
 def open_site(terms: Terms, prices: Prices, requests: Records) -> Site:

@@ -1,12 +1,19 @@
-"""The order in which to send revised plans, so that the site is within its capacity after every single one."""
+"""Which plans can be sent, so that whatever the chargers may be holding stays within every limit.
+
+A decrease can always be sent, and an increase once there is room for it. With confirmations, a decrease makes room
+when its charger confirms it. Without, it makes room at once, and the backend has to send the steps in their order.
+"""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from app.charging.schedule import Schedule, lower_of, to_slots
+from app.charging.schedule import Schedule, after, before, from_steps, lower_of, on_grid
 from app.charging.site import Site
+from app.charging.terms import Outlet, Power
+from app.charging.wiring import Gauge, Ints, Taps
 
 
 class Step(NamedTuple):
@@ -15,26 +22,128 @@ class Step(NamedTuple):
     interim: bool = False
 
 
-def roll_out(site: Site, plans: Mapping[str, tuple[Schedule, Schedule]]) -> Iterator[Step]:
-    """Steps that take each car from its old plan to its new one, which the site already holds.
+class Holder(NamedTuple):
+    """What the rollout has to know of a car, beyond its old plan and its new one."""
 
-    Cars that trade slots cannot go in either order. One of them first gets an interim plan with only its decreases.
+    outlet: Outlet = Outlet()
+    power: Power = Power(0, 2**31)
+    envelope: Schedule | None = None  # what its charger may hold until it confirms; None if plans count at once
+    pinned: bool = False  # then the ledger already counts the envelope
+
+
+class Overload(NamedTuple):
+    start: int
+    end: int
+    gauge: Gauge | None  # None for the site
+    excess: int  # in watts, or in milliamps on a line
+
+
+@dataclass(slots=True)
+class _Car:
+    key: str
+    sent: Schedule
+    new: Schedule
+    holder: Holder
+    taps: Taps
+    has: Ints  # the most that its charger may give in each slot
+    wants: Ints
+
+
+def roll_out(
+    site: Site,
+    plans: Mapping[str, tuple[Schedule, Schedule]],
+    holders: Mapping[str, Holder] | None = None,
+    *,
+    in_order: bool = True,
+) -> Iterator[Step]:
+    """Steps that take each car from its old plan toward its new one, which the site already holds.
+
+    A car that cannot have all of its new plan yet gets an interim one. Sent in order, every car gets there in the end.
     """
     if len(plans) == 1:
-        yield from (Step(key, new) for key, (_, new) in plans.items())
+        yield from (Step(key, new) for key, (old, new) in plans.items() if new != old)
         return
-    slots = site.slots(max(plan[-1].end for pair in plans.values() for plan in pair if plan))
-    grid = {"slot_seconds": site.terms.slot_seconds, "start": site.now, "count": len(slots)}
-    rises = {key: to_slots(new, **grid) - to_slots(old, **grid) for key, (old, new) in plans.items()}
-    idle = slots["capacity"] - slots["planned"] + sum(rises.values())
-    waiting = sorted(rises, key=lambda key: (rises[key].max() > 0, rises[key][0]))
+    room = _Room(site, plans, holders or {})
+    waiting = [car for car in room.cars if car.new != car.sent]
+    waiting.sort(key=lambda car: ((car.wants > car.has).any(), car.wants[0] - car.has[0]))
     while waiting:
-        if key := next((key for key in waiting if (rises[key] <= np.maximum(idle, 0)).all()), None):
-            idle -= rises[key]
-            waiting.remove(key)
-            yield Step(key, plans[key][1])
+        if car := next((car for car in waiting if room.fits(car)), None):
+            waiting.remove(car)
+            yield room.send(car, car.new)
+        elif step := next(filter(None, (room.send_part(car, in_order) for car in waiting)), None):
+            yield step
         else:
-            key = next(key for key in waiting if rises[key].min() < 0)
-            idle -= np.minimum(rises[key], 0)
-            rises[key] = np.maximum(rises[key], 0)
-            yield Step(key, lower_of(*plans[key]), interim=True)
+            return
+
+
+def overloads(site: Site, envelopes: Mapping[str, Schedule], holders: Mapping[str, Holder]) -> list[Overload]:
+    """Where these envelopes, which are those of every car, exceed a limit."""
+    room = _Room(site, {key: (envelope, envelope) for key, envelope in envelopes.items()}, holders)
+    idle, found = room.capacity.copy(), list[Overload]()
+    for car in room.cars:
+        idle[car.taps.rows] -= car.taps.load(car.has)
+    edges, gauges = [site.now, *room.ends], [None, *site.wiring.gauges]
+    for row in np.flatnonzero((idle < 0).any(axis=1)).tolist():
+        steps = zip(edges, [*np.maximum(-idle[row], 0).tolist(), 0], strict=True)
+        periods = from_steps(steps, start=edges[0], end=edges[-1])
+        found += [Overload(start, end, gauges[row], excess) for start, end, excess in periods]
+    return found
+
+
+class _Room:
+    """What each limit has idle in each slot, beside all that the chargers may be holding."""
+
+    def __init__(
+        self, site: Site, plans: Mapping[str, tuple[Schedule, Schedule]], holders: Mapping[str, Holder]
+    ) -> None:
+        self._now, usual = site.now, Holder()
+        held = {key: holders.get(key, usual).envelope or old for key, (old, _) in plans.items()}
+        until = max((plan[-1].end for plan in (*held.values(), *(new for _, new in plans.values())) if plan), default=0)
+        slots = site.slots(until)
+        slots = slots[: slots["end"].searchsorted(until) + 1]
+        self.ends: list[int] = slots["end"].tolist()
+        loads = site.loads(len(slots))
+        self.capacity = np.concatenate([slots["capacity"][None], loads["capacity"]])
+        self._idle = self.capacity - np.concatenate([slots["planned"][None], loads["planned"]])
+        self.cars = []
+        for key, (old, new) in plans.items():
+            holder = holders.get(key, usual)
+            car = _Car(key, old, new, holder, site.wiring.taps(holder.outlet), self._row(held[key]), self._row(new))
+            counted = np.maximum(car.has, car.wants) if holder.pinned else car.wants
+            self._idle[car.taps.rows] += car.taps.load(counted) - car.taps.load(car.has)
+            self.cars.append(car)
+
+    def fits(self, car: _Car) -> bool:
+        """Where a limit has been lowered and is still exceeded, a plan may not even run on for longer within a slot."""
+        if (car.wants > self._allowance(car)).any():
+            return False
+        if not (exceeded := (self._idle[car.taps.rows] < 0).any(axis=0)).any() or car.holder.envelope is not None:
+            return True
+        rises = set(car.new) - set(lower_of(car.new, car.sent))
+        return not (self._row(tuple(sorted(rises)))[exceeded]).any()
+
+    def _allowance(self, car: _Car) -> Ints:
+        return car.taps.watts_within(car.taps.load(car.has) + np.maximum(self._idle[car.taps.rows], 0))
+
+    def send(self, car: _Car, plan: Schedule) -> Step:
+        row = car.wants if plan is car.new else self._row(plan)
+        has = row if car.holder.envelope is None else np.maximum(car.has, row)
+        self._idle[car.taps.rows] -= car.taps.load(has) - car.taps.load(car.has)
+        car.sent, car.has = plan, has
+        return Step(car.key, plan, interim=plan != car.new)
+
+    def send_part(self, car: _Car, in_order: bool) -> Step | None:
+        """In order, the rest follows at once, so only the decreases are worth sending."""
+        if in_order and not (car.wants < car.has).any() and (self._idle >= 0).all():
+            return None
+        part = lower_of(car.new, car.sent if in_order else before(car.sent, self._now) + self._most_now(car))
+        return None if after(part, self._now) == after(car.sent, self._now) else self.send(car, part)
+
+    def _most_now(self, car: _Car) -> Schedule:
+        least, most, step = car.holder.power
+        watts = np.minimum(self._allowance(car), most) // step * step
+        steps = zip([self._now, *self.ends], [*np.where(watts >= least, watts, 0).tolist(), 0], strict=True)
+        return from_steps(steps, start=self._now, end=self.ends[-1])
+
+    def _row(self, plan: Schedule) -> Ints:
+        return on_grid(plan, self.ends, self._now)

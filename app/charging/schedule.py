@@ -1,14 +1,14 @@
 """Schedules as chargers see them: periods of constant power, in time order, with idle time left out."""
 
-from collections.abc import Iterable, Sequence
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterable, Sequence
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-# A last period is cut short only to avoid this much over-delivery; mere rounding would give ragged times.
-LEAST_CUT_SECONDS = 60
+from app.charging.terms import LEAST_CUT_SECONDS
 
 
 class Period(NamedTuple):
@@ -33,12 +33,34 @@ def from_slots(watts: Sequence[int], *, slot_seconds: int, start: int, end: int,
     return tuple(periods)
 
 
+def from_steps(steps: Iterable[Sequence[int]], *, start: int, end: int) -> Schedule:
+    """The periods in [start, end) for a power that holds from each of these times until the next."""
+    spans = ((max(start, since), min(end, until), watts) for (since, watts), (until, _) in pairwise(steps))
+    return _merged(Period(*span) for span in spans if span[2] and span[0] < span[1])
+
+
+def to_steps(schedule: Schedule) -> dict[int, int]:
+    """The power from each time at which it changes."""
+    steps = {}
+    for period in schedule:
+        steps[period.start], steps[period.end] = period.watts, 0
+    return steps
+
+
 def to_slots(schedule: Schedule, *, slot_seconds: int, start: int, count: int) -> NDArray[np.int64]:
     """The highest power from `start` on in each of `count` slots, beginning with the slot that holds `start`."""
-    watts, first = np.zeros(count, np.int64), start // slot_seconds
-    for period in after(schedule, start):
-        span = watts[period.start // slot_seconds - first : (period.end - 1) // slot_seconds - first + 1]
-        np.maximum(span, period.watts, out=span)
+    first_end = (start // slot_seconds + 1) * slot_seconds
+    return on_grid(schedule, range(first_end, first_end + count * slot_seconds, slot_seconds), start)
+
+
+def on_grid(schedule: Schedule, ends: Sequence[int], start: int) -> NDArray[np.int64]:
+    """The highest power from `start` on in each of the consecutive intervals that end at these times."""
+    watts = np.zeros(len(ends), np.int64)
+    for since, until, power in schedule:
+        if until > start:
+            first, last = bisect_right(ends, since), bisect_left(ends, until)
+            if first < len(ends):
+                watts[first], watts[first + 1 : last + 1] = max(watts[first], power), power
     return watts
 
 
@@ -63,11 +85,29 @@ def energy_of(schedule: Schedule) -> int:
     return sum(watts * (end - start) for start, end, watts in schedule)
 
 
+def energy_between(schedule: Schedule, since: int, until: int) -> int:
+    return sum(
+        watts * (min(end, until) - max(start, since)) for start, end, watts in schedule if end > since < until > start
+    )
+
+
+def state_before(schedule: Schedule, moment: int) -> tuple[bool, int]:
+    """Whether the car was charging just before this time, and since when it was or was not."""
+    since = until = 0
+    for start, end, _ in schedule:
+        if start >= moment:
+            break
+        since, until = since if start == until else start, end
+    return (True, since) if until >= moment else (False, until)
+
+
 def lower_of(one: Schedule, other: Schedule) -> Schedule:
     """At each instant, the lower of two schedules."""
-    edges = sorted({edge for period in one + other for edge in period[:2]})
-    powers = np.minimum(total_power([one], edges), total_power([other], edges)).tolist()
-    return _merged(Period(*span, watts) for span, watts in zip(pairwise(edges), powers, strict=False) if watts)
+    return _combined(one, other, min)
+
+
+def upper_of(one: Schedule, other: Schedule) -> Schedule:
+    return _combined(one, other, max)
 
 
 def total_power(schedules: Iterable[Schedule], moments: Sequence[int] | NDArray[np.int64]) -> NDArray[np.int64]:
@@ -84,6 +124,14 @@ def peaks(schedules: Sequence[Schedule], starts: NDArray[np.int64], end: int) ->
     rises = [period.start for schedule in schedules for period in schedule if starts[0] < period.start < end]
     moments = np.union1d(starts, np.array(rises, np.int64))
     return np.maximum.reduceat(total_power(schedules, moments), np.searchsorted(moments, starts))
+
+
+def _combined(one: Schedule, other: Schedule, choose: Callable[[int, int], int]) -> Schedule:
+    ones, others, first, second, steps = to_steps(one), to_steps(other), 0, 0, []
+    for moment in sorted(ones | others):
+        first, second = ones.get(moment, first), others.get(moment, second)
+        steps.append((moment, choose(first, second)))
+    return from_steps(steps, start=steps[0][0], end=steps[-1][0]) if steps else ()
 
 
 def _merged(periods: Iterable[Period]) -> Schedule:

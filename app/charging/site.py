@@ -1,48 +1,73 @@
 """The engine's Python face: one station's ledger, kept large enough for whatever is asked of it."""
 
 import copy
-from collections.abc import Sequence
+from bisect import bisect_left
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from app.charging.engine import events
-from app.charging.engine.book import CAR, CELL, FIRST_COME, FORECAST, SLOT, STATE, THRESHOLD, VERDICT, Book
+from app.charging import limits
+from app.charging.engine import events, rows
+from app.charging.engine.book import (
+    CAR,
+    CELL,
+    FIRST_COME,
+    FORECAST,
+    LOAD,
+    NEVER,
+    OVERSTAY_MARGIN_SECONDS,
+    SLOT,
+    STATE,
+    THRESHOLD,
+    VERDICT,
+    Book,
+)
+from app.charging.engine.rows import Runs
 from app.charging.forecast import Forecast
 from app.charging.records import (
     NO_CARS,
-    STORED_WATTS,
     Decision,
     Pledges,
     Prices,
+    Progress,
     Records,
     Reservation,
     as_cars,
     decision_of,
 )
-from app.charging.terms import Request, Terms
+from app.charging.terms import RENEWAL_SECONDS, STEADY_SECONDS, Power, Request, Terms
+from app.charging.wiring import Wiring
 
 POLICIES = {"first_come": FIRST_COME, "threshold": THRESHOLD, "forecast": FORECAST}
+NO_RUNS: Runs = np.zeros((0, 4), np.int64)
+_NO_VERDICTS: Records = np.zeros(0, VERDICT)
 
 
 class Site:
-    """Cars are numbered in the order in which they were booked."""
+    """Cars are numbered in the order in which they were booked. Slots are cut at each limit's ends, and at `cuts`."""
 
-    def __init__(self, terms: Terms, prices: Prices, now: int) -> None:
-        self.terms, self.prices = terms, prices
-        self._origin = now // terms.slot_seconds * terms.slot_seconds
-        self._described = 0  # slots before this one have their capacity and forecast
+    def __init__(self, terms: Terms, prices: Prices, now: int, *, cuts: Iterable[int] = ()) -> None:
+        self.terms, self.prices, self.wiring = terms, prices, Wiring(terms)
+        seconds = terms.slot_seconds
+        self._cuts = sorted(cut for cut in {*cuts, *limits.edges(terms.limits)} if cut > now and cut % seconds)
+        self._described_until = now // seconds * seconds
         self._credit_until = 0
         self._forecast: Forecast | None = None
-        tables: list[Records] = [np.zeros(1, STATE), np.zeros(0, SLOT), np.zeros(0, CAR), np.zeros(0, CELL)]
-        self._book: Any = Book(*tables)
+        tables: list[Records] = [np.zeros(1, STATE), *(np.zeros(0, kind) for kind in (SLOT, CAR, CELL, LOAD))]
+        self._book: Any = Book(*tables, self.wiring.hops)  # type: ignore[call-arg]
         self._state: Any = tables[0][0]
         state = self._state
-        state["now"], state["origin"], state["slot_seconds"] = now, self._origin, terms.slot_seconds
-        state["policy"], state["pull_forward"] = POLICIES[terms.policy], terms.pull_forward
+        state["now"], state["slot_seconds"], state["gauge_count"] = now, seconds, len(self.wiring.gauges)
+        state["policy"], state["pull_forward"], state["starter"] = (
+            POLICIES[terms.policy],
+            terms.pull_forward,
+            terms.starter,
+        )
         state["low"], state["high"], state["guard_ratio"] = terms.low, terms.high, terms.guard_ratio
         self.reprice(prices)
+        self.restore(NO_CARS, ())
 
     @property
     def now(self) -> int:
@@ -64,107 +89,137 @@ class Site:
 
     def check_capacity(self) -> None:
         """Rule 1, checked in production too: better a failed call than an overloaded site."""
-        if not events.is_within_capacity(self._book):
+        if not events.is_within_capacity(self._book, True):
             raise AssertionError("the plans exceed the station's capacity")
+
+    def are_reservations_within_limits(self) -> bool:
+        return events.is_within_capacity(self._book, False)
 
     def reprice(self, prices: Prices) -> None:
         self.prices = prices
         self._forecast = prices.forecast if self.terms.policy == "forecast" else None
         self._state["alpha"], self._state["has_forecast"] = prices.alpha, self._forecast is not None
         self._state["steepness"] = self._forecast.steepness if self._forecast else 1.0
-        self._described = self._slot_at(self.now)
-        self._describe(max(self._described + 1, int(self._state["horizon"])))
+        self._price(self._book.slots[self._state["running"] : self._state["slot_count"]])
 
-    def decide(self, request: Request, *, commit: bool = True) -> Decision:
-        """Decide a request now. Once admitted, it is the last of `cars`."""
+    def decide(
+        self, request: Request, *, commit: bool = True, progress: Progress | None = None, debt: float = 0.0
+    ) -> Decision:
+        """Decide a request now. Once admitted, it is the last of `cars`.
+
+        An amendment says where its car stands, and how much value that the guard has counted on it takes away.
+        """
         verdicts: Records = np.zeros(1, VERDICT)
-        stay = request.departure - max(request.arrival, request.asked_at)
-        self._make_space(1, stay // self.terms.slot_seconds + 2, request.departure)
+        progress = progress or Progress.at_first(request)
+        until = progress.ends_at + OVERSTAY_MARGIN_SECONDS * request.overstays
+        stay = until - max(request.arrival, request.asked_at)
+        self._make_space(1, stay // self.terms.slot_seconds + 2 + len(self._cuts), until)
         self._renew_credit(request.asked_at)
-        events.replay(self._book, as_cars([request]), verdicts, commit, 0)
-        return decision_of(verdicts[0], self.prices.alpha)
+        if debt:
+            self._state["credit"] -= debt
+        car = self.wiring.connect(as_cars([request], [progress]))
+        events.run(self._book, events.BOOK if commit else events.QUOTE, car, verdicts, 0)
+        return decision_of(verdicts[0], self.prices.alpha, self.wiring.gauges)
 
-    def replay(self, requests: Records, until: int = 0) -> Records:
-        """Decide requests, sorted by when they were asked, with every revision on time. Gives their verdicts."""
+    def replay(self, requests: Records, until: int = 0, *, explain: bool = False) -> Records:
+        """Decide requests, sorted by when they were asked, with every revision on time. Gives their verdicts.
+
+        Partial requests get a threshold only with `explain`, since that takes far longer than deciding them.
+        """
         verdicts: Records = np.zeros(len(requests), VERDICT)
         self._make_space_for(requests, until)
-        first = 0
+        first, requests, event = 0, self.wiring.connect(requests), events.BOOK if explain else events.REPLAY
         while first < len(requests):
             self._renew_credit(int(requests["asked_at"][first]))
             end = int(np.searchsorted(requests["asked_at"], self._credit_until))
-            events.replay(self._book, requests[first:end], verdicts[first:end], True, 0)
+            events.run(self._book, event, requests[first:end], verdicts[first:end], 0)
             first = end
-        events.replay(self._book, NO_CARS, verdicts, True, until)
+        events.run(self._book, event, NO_CARS, verdicts, until)
         return verdicts
 
     def advance(self, moment: int) -> None:
-        self._describe(self._slot_at(moment) + 1)
-        events.advance(self._book, moment)
+        self._describe(moment)
+        self._run(events.ADVANCE, until=moment)
 
-    def revise(self) -> None:
-        events.revise(self._book)
+    def revise(self, *, as_due: bool = False) -> None:
+        """`as_due` says that nothing has happened but the time of `next_revision`."""
+        self._run(events.REVISE_AS_DUE if as_due else events.REVISE)
 
     def next_revision(self) -> int | None:
         moment = events.next_revision(self._book)
-        return None if moment == events.NEVER else moment
+        return None if moment == NEVER else moment
 
     def refit(self, newcomers: Records = NO_CARS, *, move_others: bool) -> None:
         self._make_space_for(newcomers, self.now)
-        events.refit(self._book, newcomers, move_others)
+        self._run(events.REARRANGE if move_others else events.REFIT, self.wiring.connect(newcomers))
 
     def restore(self, cars: Records, reservations: Sequence[Reservation]) -> None:
-        """Put stored cars back on an empty book, exactly as they would stand now."""
-        if not len(cars):
-            return
-        self._make_space_for(cars, self.now)
-        firsts = self._slot_at(np.maximum(cars["arrival"], self.now))
-        ends = self._slot_at(cars["departure"] - 1) + 1
-        rows = list(map(self._rows_now, reservations, cars["arrival"].tolist(), (ends - firsts).tolist()))
-        watts, offsets = np.concatenate(rows), np.cumsum(ends - firsts) - (ends - firsts)
-        slot_of_cell = np.arange(len(watts)) + np.repeat(firsts - offsets, ends - firsts)
-        _, slots, booked, cells = self._book
-        for column, name in enumerate(("held", "planned")):
-            cells[name][: len(watts)] = watts[:, column]
-            np.add.at(slots[name], slot_of_cell, watts[:, column])
-        booked[: len(cars)] = cars
-        booked["cell"][: len(cars)], booked["present"][: len(cars)] = offsets - firsts, True
-        booked["borrowing"][: len(cars)] = np.logical_or.reduceat(watts[:, 0] != watts[:, 1], offsets)
-        self._state["car_count"], self._state["cell_count"], self._state["horizon"] = len(cars), len(watts), ends.max()
+        """Put stored cars back on the book, exactly as they stood at this time."""
+        self._make_space_for(cars, now := self.now)
+        runs = [it.runs(arrival, now) for it, arrival in zip(reservations, cars["arrival"].tolist(), strict=True)]
+        ends = np.cumsum([len(it) for it in runs], dtype=np.int64)
+        rows.restore(self._book, self.wiring.connect(cars), np.concatenate([NO_RUNS, *runs]), ends)
+
+    def update(self, number: int, progress: Progress) -> bool:
+        """Say where a car stands. False, with nothing changed, if it stays longer than this book has cells for."""
+        car = self._book.cars[number]
+        if progress.ends_at > self._book.slots[car["last_slot"] - 1]["end"]:
+            return False
+        for name, value in zip(Progress._fields, progress, strict=True):
+            car[name] = value
+        car["short"] = True  # the engine will see whether it is
+        return True
+
+    def pin(self, number: int, runs: Runs) -> None:
+        rows.pin(self._book, number, runs)
+
+    def remove(self, number: int) -> None:
+        rows.remove(self._book, number)
 
     def still_owed(self) -> Records:
         """A copy of the cars that are booked and have energy to come, ready for another site to take over."""
-        cars = self.cars[self._state["oldest"] :]
-        cars = cars[cars["present"] & (cars["owed"] > 0)]
-        cars["borrowing"] = False
+        cars = self.cars[self.owed_numbers()]
+        cars["borrowing"], cars["stops_at"], cars["on"], cars["since"] = False, NEVER, False, 0
         return cars
+
+    def owed_numbers(self) -> NDArray[np.intp]:
+        """Which cars those are."""
+        cars = self.cars[(oldest := self._state["oldest"]) :]
+        numbers: NDArray[np.intp] = oldest + np.flatnonzero(cars["present"] & (cars["wanted"] > 0))
+        return numbers
 
     def take_revised(self) -> list[int]:
         """The cars whose rows were written since the last call."""
         revised = self.cars["revised"]
         numbers: list[int] = revised.nonzero()[0].tolist()
-        revised[numbers] = False
+        if numbers:
+            revised[numbers] = False
         return numbers
+
+    def runs(self, number: int) -> Runs:
+        return rows.read(self._book, number)
 
     def rows(self, number: int) -> tuple[int, NDArray[np.int32]]:
         """The energy that a car is owed, and its held and planned watts for what is left of its stay."""
         car = self._book.cars[number]
-        first = car["cell"] + self._slot_at(max(car["arrival"], self.now))
-        end = car["cell"] + self._slot_at(car["departure"] - 1) + 1
-        return int(car["owed"]), self._book.cells[first:end].view(np.int32).reshape(-1, 2)
+        first, end = car["cell"] + max(car["first_slot"], self._state["running"]), car["cell"] + car["end_slot"]
+        return int(car["owed"]), self._book.cells[first : max(first, end)].view(np.int32).reshape(-1, 3)[:, :2]
 
     def slots(self, until: int = 0) -> Records:
         """A copy of the ledger from the running slot on, as far as anything is booked and at least up to this time."""
-        end = max(self._slot_at(max(until - 1, self.now)) + 1, self._state["horizon"])
-        self._describe(end)
-        return self._book.slots[self._slot_at(self.now) : end].copy()
+        self._describe(until)
+        ends = self._book.slots["end"][: self._state["slot_count"]]
+        end = max(int(ends.searchsorted(until)), self._state["running"], self._state["horizon"] - 1) + 1
+        return self._book.slots[self._state["running"] : end].copy()
+
+    def loads(self, count: int) -> Records:
+        """The gauges in this many slots from the running one on, one row a gauge."""
+        gauges, first = len(self.wiring.gauges), self._state["running"]
+        return self._book.loads[first * gauges : (first + count) * gauges].reshape(count, gauges).T
 
     def describe(self, slots: Records, start: int) -> None:
-        """Give consecutive slots from this time on their capacity and forecast."""
-        seconds = self.terms.slot_seconds
-        slots["start"] = starts = start + seconds * np.arange(len(slots))
-        slots["capacity"] = self.terms.capacities(starts, starts + seconds)
-        if self._forecast:
-            slots["forecast"] = self._forecast.log_prices(starts, self.terms.zone, self.terms.low)
+        """Give consecutive whole slots from this time on their capacity and forecast."""
+        self._describe_between(slots, start + self.terms.slot_seconds * np.arange(len(slots) + 1))
 
     def list_prices(self, slots: Records) -> NDArray[np.float64]:
         prices = np.zeros(len(slots))
@@ -172,57 +227,87 @@ class Site:
         return prices
 
     def pledges(self) -> Pledges:
-        first = self._slot_at(self.now)
-        levels = self._book.slots["pledged"][first : max(first, self._state["horizon"])].tolist()
-        start = self._origin + first * self.terms.slot_seconds
-        return Pledges(float(self._state["credit"]), self._credit_until, start, self.terms.slot_seconds, levels)
+        slots, now, seconds = (
+            self._book.slots[self._state["running"] : self._state["horizon"]],
+            self.now,
+            self.terms.slot_seconds,
+        )
+        count = int(slots["pledged"].nonzero()[0].max(initial=-1)) + 1
+        cuts = [cut for cut in self._cuts if count and now < cut <= slots["end"][count - 1]]
+        levels = slots["pledged"][:count].tolist()
+        return Pledges(
+            float(self._state["credit"]), self._credit_until, now // seconds * seconds, seconds, levels, cuts
+        )
 
     def withdraw_credit(self, value: float) -> None:
         self._state["credit"] = max(0.0, self._state["credit"] - value)
 
     def restore_pledges(self, pledges: Pledges) -> None:
         self._state["credit"], self._credit_until = pledges.credit, pledges.until
-        if pledges.slot_seconds == self.terms.slot_seconds:
-            levels = pledges.levels[max(0, -self._slot_at(pledges.start)) :]
-            self._describe(len(levels))
-            self._book.slots["pledged"][: len(levels)] = levels
-            self._state["horizon"] = max(self._state["horizon"], len(levels))
+        whole = pledges.start + pledges.slot_seconds * np.arange(1, len(pledges.levels) + 1)
+        ends = np.union1d(whole, np.array(pledges.cuts, np.int64))[: len(pledges.levels)]
+        if len(ends) and ends[-1] > self.now:
+            self._describe(int(ends[-1]))
+            slots = self._book.slots[: self._book.slots["start"][: self._state["slot_count"]].searchsorted(ends[-1])]
+            slots["pledged"] = np.array(pledges.levels)[
+                ends.searchsorted(np.maximum(slots["start"], self.now), "right")
+            ]
+            self._state["horizon"] = max(self._state["horizon"], len(slots))
 
-    def _rows_now(self, reservation: Reservation, arrival: int, length: int) -> NDArray[np.int32]:
-        seconds, stored_seconds = self.terms.slot_seconds, reservation.slot_seconds
-        stored = np.frombuffer(reservation.watts, STORED_WATTS).reshape(-1, 2)
-        stored = stored.repeat(stored_seconds // seconds, axis=0)
-        stored_from = max(arrival, reservation.as_of) // stored_seconds * stored_seconds
-        kept = stored[(max(arrival, self.now) - stored_from) // seconds :][:length]
-        if reservation.as_of // stored_seconds < self.now // stored_seconds:
-            kept[:, 0] = kept[:, 1]  # any loan has been delivered
-        return kept if len(kept) == length else np.pad(kept, ((0, length - len(kept)), (0, 0)))
+    def _run(self, event: int, cars: Records = NO_CARS, until: int = 0) -> None:
+        events.run(self._book, event, cars, _NO_VERDICTS, until)
 
     def _renew_credit(self, moment: int) -> None:
         """The guard's unpledged credit lapses at midnight, so that a good month cannot pay for a bad day."""
         if moment >= self._credit_until:
             self._state["credit"], self._credit_until = 0.0, self.terms.midnight_after(moment)
 
-    def _slot_at(self, moment: Any) -> Any:
-        return (moment - self._origin) // self.terms.slot_seconds
-
     def _make_space_for(self, cars: Records, until: int) -> None:
-        stays = cars["departure"] - np.maximum(cars["arrival"], self.now)
-        cells = int((stays // self.terms.slot_seconds + 2).sum())
-        self._make_space(len(cars), cells, int(cars["departure"].max(initial=until)))
+        if not len(cars):
+            self._describe(max(until, self.now))
+            return
+        ends = cars["ends_at"] + OVERSTAY_MARGIN_SECONDS * (cars["stays_until"] > cars["departure"])
+        starts = np.maximum(cars["arrival"], self.now)
+        cells = int((np.maximum(ends - starts, 0) // self.terms.slot_seconds + 2).sum())
+        if self._cuts:
+            cells += int(np.maximum(np.searchsorted(self._cuts, ends) - np.searchsorted(self._cuts, starts), 0).sum())
+        self._make_space(len(cars), cells, int(max(ends.max(), starts.max(), until)))
 
     def _make_space(self, cars: int, cells: int, until: int) -> None:
         self._grow("cars", self._state["car_count"] + cars)
         self._grow("cells", self._state["cell_count"] + cells)
-        self._describe(self._slot_at(until) + 1)
+        self._describe(until)
 
-    def _describe(self, end: int) -> None:
-        if end > self._described:
-            self._grow("slots", end)
-            self.describe(
-                self._book.slots[self._described : end], self._origin + self._described * self.terms.slot_seconds
-            )
-            self._described = end
+    def _describe(self, until: int) -> None:
+        """Have slots up to this time, and for as far as the engine looks ahead from there."""
+        seconds, start = self.terms.slot_seconds, self._described_until
+        until += RENEWAL_SECONDS + STEADY_SECONDS + 3 * seconds
+        if until <= start:
+            return
+        edges = np.arange(start, until + 8 * seconds, seconds)  # a few more, so that this is seldom needed
+        if cuts := self._cuts[bisect_left(self._cuts, start) : bisect_left(self._cuts, edges[-1])]:
+            edges = np.union1d(edges, cuts)
+        first, gauges = int(self._state["slot_count"]), len(self.wiring.gauges)
+        end = first + len(edges) - 1
+        self._grow("slots", end)
+        present = np.maximum(edges, self.now)  # a limit that has ended does not bind the rest of its slot
+        self._describe_between(self._book.slots[first:end], present)
+        self._book.slots[first]["start"] = start
+        if gauges:
+            self._grow("loads", end * gauges)
+            capacities = self.wiring.capacities(present[:-1], present[1:])
+            self._book.loads["capacity"][first * gauges : end * gauges] = capacities.T.ravel()
+        self._state["slot_count"], self._described_until = end, int(edges[-1])
+
+    def _describe_between(self, slots: Records, edges: NDArray[np.int64]) -> None:
+        slots["start"], slots["end"] = edges[:-1], edges[1:]
+        slots["capacity"] = self.terms.capacities(edges[:-1], edges[1:])
+        self._price(slots)
+
+    def _price(self, slots: Records) -> None:
+        if self._forecast and len(slots):
+            starts = slots["start"] // self.terms.slot_seconds * self.terms.slot_seconds
+            slots["forecast"] = self._forecast.log_prices(starts, self.terms.zone, self.terms.low)
 
     def _grow(self, table: str, size: int) -> None:
         old = getattr(self._book, table)
@@ -235,10 +320,9 @@ class Site:
 def compile_engine() -> None:
     """Compile every entry point, or load it from the cache, so that no request waits for that."""
     site = Site(Terms(capacity=1, low=1.0, high=1.0), Prices(), now=0)
-    site.replay(NO_CARS)
-    site.advance(0)
-    site.revise()
+    site.decide(Request(0, 0, 3600, 0.001, 1.0, Power(0, 1)))
     site.next_revision()
     site.check_capacity()
-    site.refit(move_others=False)
     site.list_prices(site.slots())
+    site.pin(0, site.runs(0))
+    site.remove(0)

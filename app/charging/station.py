@@ -1,66 +1,25 @@
-"""A live station: its bookings, what can happen to them, and the plans that have to be sent as a result.
+"""A live station: what can happen to its bookings.
 
-The bookings are the truth. The engine's `Site` is built from them when needed, and kept only to save that work.
 Every method either refuses before it changes anything, or succeeds.
 """
 
-import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from app.charging import schedule
-from app.charging.booking import Booking, Change, Reading, Status
-from app.charging.records import STORED_WATTS, Decision, Pledges, Prices, Reservation, as_cars, tidy
-from app.charging.rollout import roll_out
+from app.charging import amending, limits, metering, schedule
+from app.charging.amending import Refused as Refused
+from app.charging.booking import Booking, Reading, Status
+from app.charging.handover import Handover
+from app.charging.ledger import plan_of
+from app.charging.plans import REBUILD_SECONDS as REBUILD_SECONDS
+from app.charging.plans import Plans
+from app.charging.records import Decision, Prices
 from app.charging.schedule import Schedule
 from app.charging.site import Site
-from app.charging.terms import JOULES_PER_KWH, Charger, Request, Terms, joules
-
-METER_TOLERANCE = JOULES_PER_KWH // 100  # a meter only this far ahead is not worth a revision
-REBUILD_SECONDS = 86_400  # a site only grows, so it is built afresh this often
+from app.charging.terms import JOULES_PER_KWH, METER_TOLERANCE, Charger, Limit, Request, Terms
 
 
-class Refused(Exception):
-    """An amendment that the station cannot promise."""
-
-    def __init__(self, decision: Decision) -> None:
-        super().__init__(decision.reason)
-        self.decision = decision
-
-
-class Station:
-    def __init__(
-        self,
-        terms: Terms,
-        prices: Prices,
-        *,
-        now: int,
-        bookings: Iterable[Booking] = (),
-        pledges: Pledges | None = None,
-        revise_at: int | None = None,
-    ) -> None:
-        self.terms, self.prices, self.now, self.revise_at = terms, prices, now, revise_at
-        self.bookings = {booking.id: booking for booking in bookings}  # in the order of admission
-        self.touched: dict[str, Booking] = {}  # what the caller has yet to store
-        self.changes: list[Change] = []  # and to publish, in this order
-        self._pledges = pledges
-        self._site: Site | None = None
-        self._ids: list[str] = []  # by the site's car number
-        self._built_at = now
-
-    @property
-    def site(self) -> Site:
-        if self._site is None:
-            self.bookings = {b.id: b for b in self.bookings.values() if b.status_at(self.now) == "admitted"}
-            self._site, self._ids, self._built_at = self._build(self.bookings.values()), list(self.bookings), self.now
-        return self._site
-
-    @property
-    def pledges(self) -> Pledges | None:
-        if self.terms.policy != "forecast":
-            return None
-        return self._site.pledges() if self._site else self._pledges
-
+class Station(Plans):
     def advance(self, now: int, *, punctual: bool = False) -> None:
         """Move to this time, and make the revision that is due.
 
@@ -69,176 +28,201 @@ class Station:
         """
         while self.revise_at is not None and self.revise_at <= now:
             self.move_to(self.revise_at if punctual else now)
-            self.site.revise()
-            self._publish()
+            due = [it for it in self._watched() if (it.handover.due_at or now + 1) <= self.now]
+            for booking in due:
+                self._attend_to(booking)
+            self._revise(as_due=True)
         self.move_to(now)
-
-    def move_to(self, moment: int) -> None:
-        """Let time pass with the plans as they stand."""
-        if moment > self.now:
-            if moment - self._built_at > REBUILD_SECONDS:
-                self._drop_site()
-            elif self._site:
-                self._site.advance(moment)
-            self.now = moment
 
     def quote(self, request: Request) -> tuple[Decision, Schedule]:
         """The decision that `admit` would make, and the plan that it would start with."""
-        decision = self.site.decide(request, commit=False)
-        if not decision.admitted:
-            return decision, ()
-        trial = self.site.copy()
-        trial.decide(request)
-        return decision, self._plan(trial, len(trial.cars) - 1, request)[0]
+        booking = self.preview(request)
+        return booking.decision, booking.schedule
 
-    def admit(self, id: str, fingerprint: str, request: Request, charger: Charger | None) -> Booking:
-        decision = self.site.decide(request)
-        if not decision.admitted:
-            return self._keep(Booking(id, fingerprint, request, charger, decision, "rejected", revision=1))
-        self._keep(Booking(id, fingerprint, request, charger, decision, "admitted"))
-        self._ids.append(id)
+    def preview(self, request: Request, charger: Charger | None = None) -> Booking:
+        """The booking that `admit` would make."""
+        trial = self.site.copy()
+        booking = _decided(trial, "", "", request, charger)
+        return booking._replace(schedule=plan_of(trial, len(trial.cars) - 1)[0] if booking.decision.admitted else ())
+
+    def admit(
+        self,
+        id: str,
+        fingerprint: str,
+        request: Request,
+        charger: Charger | None,
+        metadata: Mapping[str, str] | None = None,
+    ) -> Booking:
+        booking = _decided(self.site, id, fingerprint, request, charger)
+        booking = self._keep(booking._replace(metadata=metadata) if metadata is not None else booking)
+        if not booking.decision.admitted:
+            return booking
+        self.ledger.add(id)
         self._publish()
         return self.bookings[id]
 
     def end(self, booking: Booking, status: Status, reading: Reading | None = None) -> Booking:
         """The booking is cancelled, or its car has left: free what remains, for cars that are short or can borrow."""
-        request, past = booking.request._replace(left_at=self.now), schedule.before(booking.schedule, self.now)
-        ended = booking._replace(request=request, status=status, reading=reading or booking.reading, reservation=None)
-        ended = ended._replace(shortfall=0)
-        ended = self._keep(ended) if past == booking.schedule else self._issue(ended, past)
-        self._drop_site()
-        self.site.revise()
-        self._publish()
-        return ended
+        ledger, ended = self.ledger, metering.read(booking, reading, self.now) if reading else booking
+        called_off = status == "cancelled" and booking.request.arrival > self.now
+        shortfall = 0 if called_off else metering.shortfall_after(booking, ended, self.now)
+        request = booking.request._replace(left_at=self.now)
+        ended = ended._replace(request=request, status=status, shortfall=shortfall, reservation=None)
+        ended = self._withdraw_plan(ended, has_left=status == "finished")
+        if status == "cancelled":
+            ledger.site.withdraw_credit(request.density * booking.owed_at(self.now) / JOULES_PER_KWH)
+        if ended.holds_until > self.now:
+            self._replan(self._pinned(ended))
+        else:
+            ledger.remove(booking.id)
+            self._revise()
+        return self.touched[booking.id]
+
+    def finish(self, booking: Booking, reading: Reading | None) -> tuple[Booking, metering.Implausible | None]:
+        """The car has left, before its booking ended or after. It also says why, if the reading was left out."""
+        doubt = None
+        try:
+            reading = reading if reading and metering.read(booking, reading, self.now) else None
+        except metering.Implausible as error:
+            reading, doubt = None, error
+        if booking.status_at(self.now) == "admitted":
+            return self.end(booking, "finished", reading), doubt
+        if booking.handover.is_open:
+            booking = self._release(booking)
+        return self.meter(booking, reading) if reading else booking, doubt
+
+    def _release(self, booking: Booking) -> Booking:
+        """The charger of a booking that has ended gives nothing more."""
+        ledger = self.ledger
+        booking = self._keep(booking._replace(handover=Handover(booking.handover.confirmed)))
+        if booking.id in ledger:
+            ledger.remove(booking.id)
+            self._revise()
+        return booking
 
     def meter(self, booking: Booking, reading: Reading) -> Booking:
-        """Plan the rest from what the car has really had. Call it only with the newest reading."""
-        metered = self._keep(booking._replace(reading=reading))
-        owed = metered.owed_at(self.now)
-        behind = owed - booking.owed_at(self.now)
-        if booking.status_at(self.now) != "admitted" or behind == 0:
-            return metered
-        surplus = schedule.energy_after(booking.schedule, self.now) - owed
-        if behind < 0 and 0 <= surplus <= METER_TOLERANCE and not booking.shortfall and owed:
-            self._drop_site()
-            return metered
-        return self._replan(booking.id)
+        """Plan the rest from what the car has really had. It raises `Implausible` for a reading that cannot be true."""
+        if (metered := metering.read(booking, reading, self.now)) is booking:
+            return booking
+        now, closed_at = self.now, min(booking.request.departure, metered.ends_at or 0)
+        if closed_at <= now and booking.status != "cancelled":
+            metered = metered._replace(shortfall=metering.shortfall_after(booking, metered, closed_at))
+        if booking.status_at(now) != "admitted":
+            return self._keep(metered)
+        news = _is_news(booking, metered, now)
+        self._update(metered, replan=news)
+        self._revise(before={booking.id: booking.shortfall})
+        return self.bookings[booking.id]
 
-    def amend(self, booking: Booking, request: Request) -> Booking:
-        """Change the departure, energy or value. Asking for more is priced like a new request for what remains."""
-        amended = booking._replace(request=request)
-        if not self._is_covered(booking, amended):
-            return self._readmit(booking, amended)
-        self._keep(amended)
-        return self._replan(booking.id)
+    def amend(self, booking: Booking, request: Request, charger: Charger | None = None) -> Booking:
+        """Change the request. New terms can be `Refused`, but a physical fact is always accepted."""
+        amended = booking._replace(request=request, charger=charger or booking.charger)
+        if (request.power, request.outlet) != (booking.request.power, booking.request.outlet):
+            amended = amended._replace(intake=None)
+        others = [it for it in self.bookings.values() if it.id != booking.id]
+        amended, trial = amending.grant(booking, amended, self.now, lambda: self._build(others))
+        moved = {booking.id: amended}
+        if trial:
+            for id, _, reservation in trial.take_revised():
+                moved[id] = moved.get(id, self.bookings[id])._replace(reservation=reservation)
+            self._ledger = trial
+        else:
+            worth, was_worth = (it.request.density * it.promised / JOULES_PER_KWH for it in (amended, booking))
+            self.site.withdraw_credit(max(0.0, was_worth - worth))
+        self._replan(*moved.values())
+        return self.bookings[booking.id]
+
+    def confirm(self, booking: Booking, revision: int) -> Booking:
+        """The car's charger has accepted this revision, which has been published."""
+        old = booking.handover
+        if revision <= (old.confirmed or 0):
+            return booking
+        new = old.after_confirming(revision, newest=booking.revision, arrival=booking.request.arrival, now=self.now)
+        confirmed = booking._replace(handover=new)
+        if booking.status_at(self.now) != "admitted":
+            return self._keep(confirmed) if new.earlier and not old.pinned else self._after_end(confirmed)
+        if old.pinned:
+            self._update(confirmed)
+            self.ledger.pin(booking.id, ())
+        elif new.earlier != old.earlier:
+            self._update(confirmed, replan=False)
+        else:
+            self._keep(confirmed)
+        if old.pinned or self._waiting():
+            self._revise(unpinned=old.pinned)
+        else:
+            self._schedule()
+        return self.bookings[booking.id]
+
+    def limit(self, new: Iterable[Limit]) -> None:
+        """Replace all present and future limits."""
+        self.reconfigure(replace(self.terms, limits=limits.replaced(self.terms.limits, new, self.now)), self.prices)
 
     def reconfigure(self, terms: Terms, prices: Prices) -> None:
         """Take new settings or limits. Plans move only as far as the capacity makes them."""
-        self._drop_site()
-        capacity_changed = (terms.capacity, terms.limits) != (self.terms.capacity, self.terms.limits)
-        loans_end = (terms.slot_seconds, terms.pull_forward) != (self.terms.slot_seconds, self.terms.pull_forward)
-        self.terms, self.prices = terms, prices
-        self.site.cars["moved"] = self.site.cars["borrowing"] & loans_end
-        self.site.refit(move_others=capacity_changed)
+        old = self.terms
+        if (terms, prices) == (old, self.prices):
+            return
+        self._drop_ledger()
+        self.terms, self.prices = replace(terms, limits=limits.carried_over(old, terms, self.now)), prices
+        released = [] if terms.confirm_plans else self._watched()
+        for booking in released:
+            self._keep(booking._replace(handover=Handover(booking.handover.confirmed)))
+        ledger, cars = self.ledger, self.site.cars
+        if (terms.slot_seconds, terms.pull_forward) != (old.slot_seconds, old.pull_forward):
+            cars["moved"] = cars["borrowing"]
+        for id in (booking.id for booking in released if booking.id in ledger):
+            ledger.pin(id, ())
+            ledger.replan(id)
+        ledger.site.refit(move_others=not limits.are_alike(old, terms, self.now))
         self._publish()
 
     def reprice(self, prices: Prices) -> None:
-        self._drop_site()
+        self._drop_ledger()
         self.prices = prices
 
-    def _is_covered(self, booking: Booking, amended: Booking) -> bool:
-        """Whether an amendment pays as well as before and needs nothing that the car was not promised."""
-        old, new, owed = booking.request, amended.request, amended.owed_at(self.now)
-        if owed and new.value / new.energy_kwh < old.value / old.energy_kwh * (1 - 1e-9):
-            return False
-        if new.energy_kwh <= old.energy_kwh and new.departure >= old.departure:
-            return True
-        site = self._build([amended])
-        held = schedule.from_slots(
-            site.rows(0)[1][:, 0].tolist(),
-            slot_seconds=site.terms.slot_seconds,
-            start=max(new.arrival, self.now),
-            end=new.departure,
-            energy=owed,
-        )
-        return schedule.energy_of(held) >= owed
-
-    def _readmit(self, booking: Booking, amended: Booking) -> Booking:
-        """Decide what remains with the car's own reservation set aside. Other cars may be moved to make room."""
-        others = [b for b in self.bookings.values() if b.id != booking.id and b.status_at(self.now) == "admitted"]
-        site, request = self._build(others, slot_seconds=self.site.terms.slot_seconds), amended.request
-        owed = amended.owed_at(self.now)
-        share, remaining_kwh = owed / joules(request.energy_kwh), owed / JOULES_PER_KWH
-        decision = site.decide(
-            request._replace(asked_at=self.now, energy_kwh=remaining_kwh, value=request.value * share)
-        )
-        if not decision.admitted:
-            threshold = None if decision.threshold_value is None else tidy(decision.threshold_value / share)
-            delivered = joules(request.energy_kwh) - owed
-            raise Refused(decision._replace(threshold_value=threshold, room=decision.room + delivered))
-        site.withdraw_credit(booking.request.value * share)
-        self._keep(amended)
-        self._site, self._ids = site, [*(other.id for other in others), booking.id]
-        self._publish()
+    def _after_end(self, booking: Booking) -> Booking:
+        """A booking that has ended holds only what its charger may still give."""
+        if booking.holds_until <= self.now:
+            return self._release(booking)
+        self._replan(self._pinned(booking))
         return self.bookings[booking.id]
 
-    def _replan(self, id: str) -> Booking:
-        self._drop_site()
-        site = self.site
-        site.cars["moved"][self._ids.index(id)] = True
-        site.refit(move_others=False)
-        self._publish()
-        return self.bookings[id]
+    def _attend_to(self, booking: Booking) -> None:
+        if (booking.handover.pin_at or self.now + 1) <= self.now:
+            self._update(booking := self._pinned(booking), replan=False)
+        if (booking.handover.resend_at or self.now + 1) <= self.now:
+            self._issue(booking, booking.schedule)
 
-    def _drop_site(self) -> None:
-        self._pledges, self._site = self.pledges, None
+    def _pinned(self, booking: Booking) -> Booking:
+        return booking._replace(handover=booking.handover._replace(pinned=True, pin_at=None))
 
-    def _build(self, bookings: Iterable[Booking], slot_seconds: int = 0) -> Site:
-        bookings = list(bookings)
-        reservations = [booking.reservation for booking in bookings if booking.reservation]
-        # After a change of slot length, slots stay fine enough for every plan that was made on the old ones.
-        seconds = math.gcd(self.terms.slot_seconds, slot_seconds, *(it.slot_seconds for it in reservations))
-        site = Site(replace(self.terms, slot_seconds=seconds), self.prices, self.now)
-        cars = as_cars(booking.request for booking in bookings)
-        cars["owed"] = [booking.owed_at(self.now) for booking in bookings]
-        site.restore(cars, reservations)
-        if pledges := self.pledges:
-            site.restore_pledges(pledges)
-        return site
 
-    def _plan(self, site: Site, number: int, request: Request) -> tuple[Schedule, int, Reservation]:
-        """A car's schedule from now on, its shortfall and its reservation."""
-        (owed, rows), seconds = site.rows(number), site.terms.slot_seconds
-        start = max(request.arrival, self.now)
-        future = schedule.from_slots(
-            rows[:, 1].tolist(), slot_seconds=seconds, start=start, end=request.departure, energy=owed
+def _decided(site: Site, id: str, fingerprint: str, request: Request, charger: Charger | None) -> Booking:
+    decision = site.decide(request)
+    if decision.admitted:
+        part = int(site.cars[-1]["owed"]) if request.partial else None
+        return Booking(id, fingerprint, request, charger, decision, "admitted", part=part)
+    kwh, value = decision.offer_kwh, None
+    if kwh:
+        offer = request._replace(
+            energy_kwh=kwh, value=request.density * kwh, least_kwh=kwh if request.partial else None
         )
-        shortfall = max(0, owed - schedule.energy_of(future))
-        return future, shortfall, Reservation(self.now, seconds, rows.astype(STORED_WATTS, copy=False).tobytes())
+        value = site.decide(offer, commit=False).threshold_value
+    return Booking(id, fingerprint, request, charger, decision, "rejected", revision=1, offer_value=value)
 
-    def _publish(self) -> None:
-        """Bring the bookings up to date with the engine, and queue the plans that changed."""
-        site, plans = self.site, {}
-        for number in site.take_revised():
-            booking = self.bookings[self._ids[number]]
-            future, shortfall, reservation = self._plan(site, number, booking.request)
-            self._keep(booking._replace(shortfall=shortfall, reservation=reservation))
-            new = schedule.revised(booking.schedule, self.now, future)
-            if new != booking.schedule:
-                plans[booking.id] = booking.schedule, new
-        if plans:
-            site.check_capacity()
-            for step in roll_out(site, plans):
-                self._issue(self.bookings[step.key], step.schedule, interim=step.interim)
-        self.revise_at = site.next_revision()
 
-    def _issue(self, booking: Booking, plan: Schedule, *, interim: bool = False) -> Booking:
-        booking = self._keep(booking._replace(schedule=plan, revision=booking.revision + 1))
-        self.changes.append(Change(self.now, booking, interim))
-        return booking
-
-    def _keep(self, booking: Booking) -> Booking:
-        self.touched[booking.id] = booking
-        if booking.id in self.bookings or booking.status_at(self.now) == "admitted":
-            self.bookings[booking.id] = booking
-        return booking
+def _is_news(old: Booking, new: Booking, now: int) -> bool:
+    """Whether a reading leaves the plan far enough from what the car needs to be worth a revision."""
+    before, after = old.progress_at(now), new.progress_at(now)
+    if (before.owed, before.wanted) == (after.owed, after.wanted):
+        return False
+    planned = schedule.energy_after(old.target, now)
+    due = schedule.energy_between(old.target, now, old.request.departure)
+    lacks = after.owed - due > METER_TOLERANCE or (after.wanted > planned + METER_TOLERANCE >= before.wanted)
+    return (
+        lacks
+        or planned - after.wanted > METER_TOLERANCE
+        or before.owed - after.owed > METER_TOLERANCE
+        or not after.wanted
+    )

@@ -1,6 +1,7 @@
 """A station's settings and a car's request, in the engine's units: watts, epoch seconds and joules."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from typing import Literal, NamedTuple
@@ -11,8 +12,20 @@ from numpy.typing import NDArray
 
 JOULES_PER_KWH = 3_600_000
 LEAST_AMPS = 6
+LEAST_AC_WATTS = 1380  # 6 A on one phase at 230 V
+UNLIMITED = 10**12  # watts or milliamps
+UNSTATED = 0  # a departure or an energy that the driver did not give
 UTC = ZoneInfo("UTC")
 
+STEADY_SECONDS = 300  # the shortest burst, and the shortest pause
+RENEWAL_SECONDS = 60  # a slot's spare power is shared out this long before it starts
+OVERSTAY_SECONDS = 86_400  # an overstayer is taken to have left once nothing was heard of it for this long
+LEAST_CUT_SECONDS = 60  # a last period is cut short only to save this much; mere rounding would give ragged times
+METER_TOLERANCE = JOULES_PER_KWH // 100  # a meter only this far from the plan is not worth a revision
+NEGLIGIBLE_JOULES = JOULES_PER_KWH // 20  # less than this is not worth a restart, and is no shortfall
+
+Line = Literal["L1", "L2", "L3"]
+LINES: tuple[Line, ...] = ("L1", "L2", "L3")
 Policy = Literal["threshold", "forecast", "first_come"]
 Reason = Literal["below_threshold", "no_capacity", "stay_too_short"]
 
@@ -36,6 +49,7 @@ class Charger:
     volts: int = 230
     phases: int | None = 3  # None for DC
     max_periods: int = 16
+    step_amps: float = 0.1
 
     @property
     def watts_per_amp(self) -> int:
@@ -47,8 +61,11 @@ class Charger:
 
     @property
     def step(self) -> int:
-        """The least change of current that is whole in both tenths of an amp and watts."""
-        return self.watts_per_amp // math.gcd(self.watts_per_amp, 10) if self.unit == "A" else 1
+        """The least change of power that is whole in both watts and the charger's steps of current."""
+        tenths = round(10 * self.step_amps)
+        if self.unit == "W" and tenths == 1:
+            return 1
+        return tenths * self.watts_per_amp // math.gcd(tenths * self.watts_per_amp, 10)
 
 
 class Power(NamedTuple):
@@ -65,6 +82,23 @@ class Power(NamedTuple):
         return cls(-(-least // step) * step, watts_at_most(max_kw) // step * step, step)
 
 
+class Outlet(NamedTuple):
+    """Where a car draws its current, which is its power over volts × phases. 0 stands for the station's own."""
+
+    circuit: str | None = None
+    lines: tuple[Line, ...] = ()  # if they are not known, it counts on all three
+    volts: int = 0
+    phases: int = 0
+
+    @classmethod
+    def of(cls, charger: Charger | None, circuit: str | None = None, lines: Sequence[Line] = ()) -> "Outlet":
+        if charger is None:
+            return cls(circuit, tuple(sorted(lines)), 0, len(lines) if len(lines) in (1, 3) else min(1, len(lines)))
+        if charger.phases is None:  # its volts are the battery's, and say nothing of the supply
+            return cls(circuit, tuple(sorted(lines)), 0, len(lines) or len(LINES))
+        return cls(circuit, tuple(sorted(lines)), charger.volts, charger.phases)
+
+
 class Request(NamedTuple):
     asked_at: int
     arrival: int
@@ -73,15 +107,63 @@ class Request(NamedTuple):
     value: float
     power: Power
     left_at: int | None = None  # known only in hindsight, and never used to decide
+    least_kwh: float | None = None  # the least promise that it takes, paying pro rata; None is all or nothing
+    overstays: bool = False  # it may draw spare power after its departure, or without one
+    value_per_kwh: float | None = None  # if that, and not the total, is what it offers
+    valued: bool = True  # whether it named its value itself
+    outlet: Outlet = Outlet()
+
+    @property
+    def partial(self) -> bool:
+        return self.least_kwh is not None
+
+    @property
+    def density(self) -> float:
+        """Its value per kWh."""
+        return self.value / self.energy_kwh if self.value_per_kwh is None else self.value_per_kwh
+
+    def stays_until(self, heard_at: int = 0) -> int:
+        """When it is taken to be gone, given when its meter was last read."""
+        if not self.overstays:
+            return self.departure
+        return max(self.departure, self.arrival, self.asked_at, heard_at) + OVERSTAY_SECONDS
+
+
+class Circuit(NamedTuple):
+    id: str
+    parent: str | None = None
+    milliamps: int = UNLIMITED  # on each line
+    watts: int = UNLIMITED
 
 
 class Limit(NamedTuple):
-    """A capacity that holds for a while instead of the station's."""
+    """A capacity that holds for a while instead of the station's, or of one of its circuits."""
 
     start: int
     end: int
     watts: int
-    former: bool = False  # what the station's own capacity used to be; other limits take precedence
+    former: bool = False  # what the lasting capacity used to be; other limits take precedence
+    circuit: str = ""
+    milliamps: int = UNLIMITED
+
+
+def lowest(
+    lasting: int, spans: Sequence[tuple[int, int, int, bool]], starts: NDArray[np.int64], ends: NDArray[np.int64]
+) -> NDArray[np.int64]:
+    """The least capacity at any instant of each of these consecutive intervals. A span is a limit's first fields."""
+    if not spans or not len(starts):
+        return np.full(len(starts), lasting)
+    edges = np.clip([edge for span in spans for edge in span[:2]], starts[0], ends[-1])
+    cuts = np.union1d(starts, edges[edges < ends[-1]])
+    base, limited = np.full(len(cuts), lasting), np.full(len(cuts), np.iinfo(np.int64).max)
+    for start, end, amount, former in sorted(spans, key=lambda span: -span[1]):
+        during = slice(*np.searchsorted(cuts, (start, end)))
+        if former:  # of two, the one that ended first is the older
+            base[during] = amount
+        else:
+            limited[during] = np.minimum(limited[during], amount)
+    amounts = np.where(limited < np.iinfo(np.int64).max, limited, base)
+    return np.minimum.reduceat(amounts, np.searchsorted(cuts, starts))
 
 
 @dataclass(frozen=True, slots=True)
@@ -97,6 +179,11 @@ class Terms:
     phi: float = 2.0
     pull_forward: bool = False
     limits: tuple[Limit, ...] = ()
+    starter: int = 0  # the joules of each car that come first in line for spare power
+    confirm_plans: bool = False
+    circuits: tuple[Circuit, ...] = ()
+    volts: int = 230  # of the supply, and the phases of a car that does not say
+    phases: int = 3
 
     @property
     def gamma(self) -> float:
@@ -107,20 +194,8 @@ class Terms:
         return self.phi * (1 + math.log(self.gamma))
 
     def capacities(self, starts: NDArray[np.int64], ends: NDArray[np.int64]) -> NDArray[np.int64]:
-        """The least capacity at any instant of each of these consecutive intervals."""
-        if not self.limits or not len(starts):
-            return np.full(len(starts), self.capacity)
-        edges = np.clip([edge for limit in self.limits for edge in limit[:2]], starts[0], ends[-1])
-        cuts = np.union1d(starts, edges[edges < ends[-1]])
-        base, limited = np.full(len(cuts), self.capacity), np.full(len(cuts), np.iinfo(np.int64).max)
-        for limit in self.limits:
-            span = slice(*np.searchsorted(cuts, limit[:2]))
-            if limit.former:
-                base[span] = limit.watts
-            else:
-                limited[span] = np.minimum(limited[span], limit.watts)
-        watts = np.where(limited < np.iinfo(np.int64).max, limited, base)
-        return np.minimum.reduceat(watts, np.searchsorted(cuts, starts))
+        """The site's least capacity at any instant of each of these consecutive intervals."""
+        return lowest(self.capacity, [limit[:4] for limit in self.limits if not limit.circuit], starts, ends)
 
     def day_of(self, moment: int) -> date:
         return datetime.fromtimestamp(moment, self.zone).date()

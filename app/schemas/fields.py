@@ -16,7 +16,10 @@ LEAST_KWH, MOST_KWH = 0.001, 1e7
 MOST_VALUE = 1e16
 LEAST_VALUE_PER_KWH, MOST_VALUE_PER_KWH = 1e-9, 1e9
 
+MOST_METADATA, LONGEST_METADATA_KEY, LONGEST_METADATA_VALUE = 20, 64, 512
+
 _TIME = re.compile(r"\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d(:\d\d([.,]\d+)?)?([Zz]|[+-]\d\d(:?\d\d)?)?", re.ASCII)
+_UNSTORABLE = re.compile(r"[\x00\ud800-\udfff]")
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
@@ -34,6 +37,12 @@ def _id(given: object) -> str:
         raise ValueError(f"an id is an integer, or text of 1 to {LONGEST_ID} characters")
     if _UNPRINTABLE.search(text) or text in (".", ".."):
         raise ValueError("an id may not hold control characters, or be '.' or '..'")
+    return text
+
+
+def _storable(text: str) -> str:
+    if _UNSTORABLE.search(text):
+        raise ValueError("may not hold a NUL or half of a surrogate pair")
     return text
 
 
@@ -70,6 +79,14 @@ Energy = Annotated[float, Field(strict=True, ge=LEAST_KWH, le=MOST_KWH)]
 DeliveredEnergy = Annotated[float, Field(strict=True, ge=0, le=MOST_KWH)]
 Value = Annotated[float, Field(strict=True, ge=0, le=MOST_VALUE)]
 ValuePerKwh = Annotated[float, Field(strict=True, ge=LEAST_VALUE_PER_KWH, le=MOST_VALUE_PER_KWH)]
+OfferPerKwh = Annotated[float, Field(strict=True, ge=0, le=MOST_VALUE_PER_KWH)]
+Metadata = Annotated[
+    dict[
+        Annotated[str, Field(min_length=1, max_length=LONGEST_METADATA_KEY), AfterValidator(_storable)],
+        Annotated[str, Field(strict=True, max_length=LONGEST_METADATA_VALUE), AfterValidator(_storable)],
+    ],
+    Field(max_length=MOST_METADATA),
+]
 
 
 def instant(moment: datetime, zone: ZoneInfo, field: str, *, round_up: bool = False) -> int:

@@ -29,6 +29,7 @@ class ProblemDocument(TypedDict):
     reason: NotRequired[str]
     threshold_value: NotRequired[float | None]
     max_energy_kwh: NotRequired[float]
+    limited_by: NotRequired[dict[str, str | None] | None]
 
 
 class Problem(Exception):

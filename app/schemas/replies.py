@@ -1,13 +1,13 @@
 """What the service answers. Times are UTC, to the second."""
 
-from typing import Annotated, Any, Generic, Literal, TypeVar
+from typing import Annotated, Any, Generic, Literal, NotRequired, TypeVar
 
 from pydantic import WithJsonSchema
 from typing_extensions import TypedDict
 
 from app.algorithms.learners import LearnerName
 from app.charging.booking import Status
-from app.charging.terms import Policy, Reason
+from app.charging.terms import Line, Policy, Reason
 
 Instant = Annotated[str, WithJsonSchema({"type": "string", "format": "date-time"})]
 Item = TypeVar("Item")
@@ -25,16 +25,27 @@ class ChargerRecord(TypedDict):
     volts: int
     phases: int | None
     max_periods: int
+    step_amps: float
+
+
+class CircuitRecord(TypedDict):
+    id: str
+    parent: str | None
+    max_amps: float | None
+    max_kw: float | None
 
 
 class Guarantee(TypedDict):
-    """Worst-case bounds on hindsight value over earned value. They have conditions: see docs/theory.md."""
+    """Worst-case bounds on hindsight value over earned value. They have conditions: see docs/theory.md.
+
+    No ratio is proven for a station with circuits, so there the two ratios are null.
+    """
 
     alpha_min: float
     alpha_max: float | None
     degradation_factor: float
-    competitive_ratio: float
-    worst_competitive_ratio: float
+    competitive_ratio: float | None
+    worst_competitive_ratio: float | None
 
 
 class StationRecord(TypedDict):
@@ -52,6 +63,10 @@ class StationRecord(TypedDict):
     learner: LearnerName
     alpha: float
     pull_forward: bool
+    partial_admission: bool
+    starter_kwh: float
+    confirm_plans: bool
+    circuits: list[CircuitRecord]
     current_alpha: float
     has_forecast: bool
     guarantee: Guarantee
@@ -63,18 +78,32 @@ class PeriodRecord(TypedDict):
     power_kw: float
 
 
+class Obstacle(TypedDict):
+    """A limit. With no circuit it is the station's capacity, and with no line it is the circuit's `max_kw`."""
+
+    circuit: str | None
+    line: Line | None
+
+
 class Answer(TypedDict):
     station_id: str
     arrival: Instant
-    departure: Instant
-    energy_kwh: float
+    departure: Instant | None
+    energy_kwh: float | None
+    value_per_kwh: float | None
+    min_energy_kwh: float | None
     max_power_kw: float
     min_power_kw: float
     charger: ChargerRecord | None
+    circuit: str | None
+    lines: list[Line] | None
     admitted: bool
+    promised_kwh: float
     reason: Reason | None
+    limited_by: Obstacle | None
     threshold_value: float | None
     max_energy_kwh: float | None
+    max_energy_value: float | None
     alpha: float
     guard_overruled: bool
     schedule: list[PeriodRecord]
@@ -88,17 +117,28 @@ class Quote(Answer):
 
 class RequestRecord(Answer):
     id: str
-    value: float
+    value: float | None
     status: Status
     revision: int
     shortfall_kwh: float
     delivered_kwh: float | None
     decided_at: Instant
     ended_at: Instant | None
+    confirmed_revision: int | None
+    unconfirmed_since: Instant | None
+    pinned: bool
+    waiting_kwh: float
+    metadata: dict[str, str] | None
+
+
+class FinishedRecord(RequestRecord):
+    """`ignored_reading` is there only if `delivered_kwh` could not be true. It says why; the rest was done."""
+
+    ignored_reading: NotRequired[str]
 
 
 class ChangeRecord(TypedDict):
-    """A plan to apply. An `interim` one holds only a car's decreases, and its full plan follows."""
+    """A plan to apply. An `interim` one lacks power that others have yet to give up, and the full plan follows."""
 
     cursor: str
     at: Instant
@@ -109,14 +149,24 @@ class ChangeRecord(TypedDict):
     interim: bool
     shortfall_kwh: float
     schedule: list[PeriodRecord]
+    metadata: dict[str, str] | None
+
+
+class LineRecord(TypedDict):
+    line: Line
+    capacity_amps: float
+    reserved_amps: float
 
 
 class SlotRecord(TypedDict):
+    """For a circuit, `lines` has each line's current, and `capacity_kw` is its `max_kw` or what its lines carry."""
+
     start: Instant
     end: Instant
     capacity_kw: float
     reserved_kw: float
     price_per_kwh: float
+    lines: NotRequired[list[LineRecord]]
 
 
 class DayRecord(TypedDict):
@@ -129,12 +179,25 @@ class DayRecord(TypedDict):
     hindsight_bound: float
     outside_value_range: int
     guard_overruled: int
+    promised_kwh: float | None
+    delivered_kwh: float | None
 
 
 class LimitRecord(TypedDict):
     start: Instant
     end: Instant
-    capacity_kw: float
+    capacity_kw: float | None
+    circuit: NotRequired[str]
+    max_amps: NotRequired[float | None]
+
+
+class OverloadRecord(Obstacle):
+    """Load that a lowered limit has not removed, because a charger has not confirmed its new plan."""
+
+    start: Instant
+    end: Instant
+    excess_kw: float | None
+    excess_amps: float | None
 
 
 class ShortfallRecord(TypedDict):
@@ -147,6 +210,7 @@ class LimitsRecord(TypedDict):
 
     limits: list[LimitRecord]
     shortfalls: list[ShortfallRecord]
+    overloads: list[OverloadRecord]
 
 
 class ProfileRecord(TypedDict):

@@ -2,14 +2,30 @@
 
 import hashlib
 from datetime import datetime
+from typing import Annotated, Any
 from zoneinfo import ZoneInfo
 
 import orjson
+from pydantic import Field
 
-from app.charging.terms import Charger, Request
-from app.schemas.fields import DeliveredEnergy, Energy, Id, Input, Kilowatts, PositiveKilowatts, Time, Value, instant
+from app.charging.terms import UNSTATED, Charger, Outlet, Power, Request
+from app.schemas.circuits import Lines, check_lines, lines_agree, outlet_of
+from app.schemas.fields import (
+    ACCEPT_INTEGRAL_FLOATS,
+    DeliveredEnergy,
+    Energy,
+    Id,
+    Input,
+    Kilowatts,
+    Metadata,
+    OfferPerKwh,
+    PositiveKilowatts,
+    Time,
+    Value,
+    instant,
+)
 from app.schemas.problems import invalid_field
-from app.schemas.stations import ChargerSettings, StationSettings
+from app.schemas.stations import ChargerSettings, StationSettings, at_the_same_current, power_between
 
 LONGEST_STAY_DAYS = 14
 FURTHEST_BOOKING_DAYS = 30
@@ -19,26 +35,61 @@ DAY = 86_400
 class Stay(Input):
     arrival: Time | None = None
     """By default, now. If it has passed, the plan starts now. At most 30 days ahead."""
-    departure: Time
-    """At most 14 days after the plan starts."""
-    energy_kwh: Energy
+    departure: Time | None = None
+    """At most 14 days after the plan starts. Only with `partial_admission` and `pull_forward` may it be left out."""
+    energy_kwh: Energy | None = None
+    """It may be left out where the departure may. A promise needs both."""
+    value_per_kwh: OfferPerKwh | None = None
+    """Instead of `value`."""
+    min_energy_kwh: DeliveredEnergy | None = None
+    """Under `partial_admission`, reject the request unless this much is promised."""
     max_power_kw: PositiveKilowatts | None = None
-    """Overrides the station's."""
+    """Overrides the station's. By default, a car on fewer phases gets the station's maximum current."""
     min_power_kw: Kilowatts | None = None
     """Overrides the station's."""
     charger: ChargerSettings | None = None
     """Overrides the station's."""
+    circuit: Id | None = None
+    """The circuit that its charger hangs on. Required if the station has several."""
+    lines: Lines | None = None
+    """The lines of the supply that it draws from. By default, it counts on all three."""
 
-    def resolve(self, station: StationSettings, *, now: int, value: float) -> tuple[Request, Charger | None]:
-        zone, charger = ZoneInfo(station.timezone), self.charger or station.charger
-        arrival = instant(self.arrival, zone, "arrival", round_up=True) if self.arrival else now
-        if arrival > now + FURTHEST_BOOKING_DAYS * DAY:
-            raise invalid_field("arrival", f"must be within {FURTHEST_BOOKING_DAYS} days", code="too_far_ahead")
-        departure = instant(self.departure, zone, "departure")
-        power = station.power(self.min_power_kw, self.max_power_kw, self.charger)
-        request = Request(now, arrival, departure, self.energy_kwh, value, power)
-        check_departure(request, now)
-        return request, charger.charger() if charger else None
+    def resolve(self, station: StationSettings, *, now: int, value: float | None) -> tuple[Request, Charger | None]:
+        self._check(station, value)
+        zone, described = ZoneInfo(station.timezone), self.charger or station.charger
+        charger, kwh = described.charger() if described else None, self.energy_kwh or UNSTATED
+        rate = self.value_per_kwh
+        if not (valued := value is not None or rate is not None):
+            rate = station.min_value_per_kwh
+        request = Request(
+            now,
+            _arrival(self.arrival, zone, now) if self.arrival else now,
+            instant(self.departure, zone, "departure") if self.departure else UNSTATED,
+            kwh,
+            value or 0.0 if rate is None else rate * kwh,
+            station.power(self.min_power_kw, self.max_power_kw, self.charger),
+            least_kwh=self.min_energy_kwh or 0.0 if station.partial_admission else None,
+            overstays=station.serves_every_car,
+            value_per_kwh=rate,
+            valued=valued,
+            outlet=outlet_of(station.circuits, self.circuit, self.lines or (), charger),
+        )
+        if self.departure:
+            check_departure(request, now)
+        return request, charger
+
+    def _check(self, station: StationSettings, value: float | None) -> None:
+        if self.charger:
+            self.charger.check()
+        _check_value(value, self.value_per_kwh, self.energy_kwh or not station.serves_every_car)
+        stated = {"departure": self.departure, "energy_kwh": self.energy_kwh}
+        for field, given in (stated | {"value": self.value_per_kwh if value is None else value}).items():
+            if given is None and not station.serves_every_car:
+                raise invalid_field(field, "is required, unless the station has `partial_admission` and `pull_forward`")
+        if self.min_energy_kwh and None in stated.values():
+            raise invalid_field("min_energy_kwh", "needs a `departure` and an `energy_kwh`, as every promise does")
+        if self.min_energy_kwh and self.min_energy_kwh > (self.energy_kwh or 0):
+            raise invalid_field("min_energy_kwh", "may not be more than `energy_kwh`")
 
 
 class QuoteRequest(Stay):
@@ -46,39 +97,98 @@ class QuoteRequest(Stay):
     """Ignored, so that one body serves for a quote and for the request."""
     station_id: Id
     value: Value | None = None
-    """Without it, the quote is for the least value that would be admitted."""
+    """With no value at all, the quote is for the least that would be admitted, or for what the request would pay."""
+    metadata: Metadata | None = None
+    """Ignored too."""
 
 
 class ChargeRequest(Stay):
     id: Id | None = None
     """Your own id, unique across stations. Sending it again with the same body is a safe retry."""
     station_id: Id
-    value: Value
-    """What the whole charge is worth, in your own currency or points."""
+    value: Value | None = None
+    """What the whole charge is worth, in your own currency or points. Where it may be left out, it is the least."""
+    metadata: Metadata | None = None
+    """Your own notes, as text. They come back in the record and in each entry of the feed."""
 
     def fingerprint(self) -> str:
-        """Equal for bodies that mean the same, however their numbers and offsets are spelled."""
-        charger = self.charger and dict(self.charger)
+        """Equal for bodies that mean the same, however their numbers and offsets are spelled.
+
+        Fingerprints are stored, so a field that came after the first release counts only when it is used.
+        """
+        charger = self.charger and {name: it for name, it in self.charger if (name, it) != ("step_amps", 0.1)}
         amounts = [self.energy_kwh, self.value, self.max_power_kw, self.min_power_kw]
-        meaning = [self.station_id, _meaning(self.arrival), _meaning(self.departure), *amounts, charger]
+        meaning: list[Any] = [self.station_id, _meaning(self.arrival), _meaning(self.departure), *amounts, charger]
+        lines, notes = self.lines and sorted(self.lines), self.metadata and sorted(self.metadata.items())
+        later = [self.value_per_kwh, self.min_energy_kwh or None, self.circuit, lines, notes or None]
+        if any(it is not None for it in later):
+            meaning += later
         return hashlib.blake2b(orjson.dumps(meaning), digest_size=12).hexdigest()
 
 
 class Amendment(Input):
+    """New terms, which can be refused, or physical facts, which are always accepted."""
+
     departure: Time | None = None
     energy_kwh: Energy | None = None
     """The new total, including what has been delivered."""
     value: Value | None = None
     """The new value of the whole charge."""
+    value_per_kwh: OfferPerKwh | None = None
+    arrival: Time | None = None
+    """Until the stay begins."""
+    max_power_kw: PositiveKilowatts | None = None
+    charger: ChargerSettings | None = None
+    circuit: Id | None = None
+    lines: Lines | None = None
 
     def applied_to(self, request: Request, zone: ZoneInfo, *, now: int) -> Request:
+        """The request with its new times, energy and value."""
+        kwh = self.energy_kwh or request.energy_kwh
+        _check_value(self.value, self.value_per_kwh, kwh)
+        rate = request.value_per_kwh if self.value is None and self.value_per_kwh is None else self.value_per_kwh
         amended = request._replace(
+            arrival=self._arrival_for(request, zone, now),
             departure=instant(self.departure, zone, "departure") if self.departure else request.departure,
-            energy_kwh=self.energy_kwh or request.energy_kwh,
-            value=request.value if self.value is None else self.value,
+            energy_kwh=kwh,
+            value=(request.value if self.value is None else self.value) if rate is None else rate * kwh,
+            value_per_kwh=rate,
+            valued=request.valued or self.value is not None or self.value_per_kwh is not None,
+            least_kwh=request.least_kwh and min(request.least_kwh, kwh),
         )
-        check_departure(amended, now)
+        if amended.departure != request.departure or amended.departure > now:
+            check_departure(amended, now)
         return amended
+
+    def placed(self, request: Request, old: Charger | None, station: StationSettings) -> tuple[Request, Charger | None]:
+        """The request with its new power, charger and place in the wiring."""
+        if self.charger:
+            self.charger.check()
+        charger, power = self.charger.charger() if self.charger else old, request.power
+        if self.max_power_kw or charger != old:
+            usual = Power.between(station.min_power_kw, power.most / 1000, old).least
+            min_kw = station.min_power_kw if power.least == usual else power.least / 1000
+            power = power_between(
+                min_kw, self.max_power_kw or at_the_same_current(power.most / 1000, old, charger), charger
+            )
+        lines = self.lines or (request.outlet.lines if lines_agree(request.outlet.lines, charger) else ())
+        check_lines(lines, charger)
+        outlet = Outlet.of(charger, request.outlet.circuit, lines)
+        if self.circuit is not None:
+            outlet = outlet_of(station.circuits, self.circuit, lines, charger)
+        return request._replace(power=power, outlet=outlet), charger
+
+    def _arrival_for(self, request: Request, zone: ZoneInfo, now: int) -> int:
+        if not self.arrival or (arrival := _arrival(self.arrival, zone, now)) == request.arrival:
+            return request.arrival
+        if request.arrival > now:
+            return arrival
+        raise invalid_field("arrival", "cannot change once the stay has begun", code="stay_has_begun")
+
+
+class Confirmation(Input):
+    revision: Annotated[int, Field(strict=True, ge=1, lt=2**31), ACCEPT_INTEGRAL_FLOATS]
+    """The revision of the plan that the charger has accepted."""
 
 
 class Departure(Input):
@@ -105,6 +215,19 @@ def check_departure(request: Request, now: int) -> None:
         raise invalid_field("departure", "must be after the arrival")
     if request.departure - max(request.arrival, request.asked_at) > LONGEST_STAY_DAYS * DAY:
         raise invalid_field("departure", f"a stay may last up to {LONGEST_STAY_DAYS} days", code="stay_too_long")
+
+
+def _arrival(moment: datetime, zone: ZoneInfo, now: int) -> int:
+    if (arrival := instant(moment, zone, "arrival", round_up=True)) > now + FURTHEST_BOOKING_DAYS * DAY:
+        raise invalid_field("arrival", f"must be within {FURTHEST_BOOKING_DAYS} days", code="too_far_ahead")
+    return arrival
+
+
+def _check_value(value: float | None, value_per_kwh: float | None, has_energy: float) -> None:
+    if value is not None and value_per_kwh is not None:
+        raise invalid_field("value_per_kwh", "give either this or `value`, not both")
+    if value is not None and not has_energy:
+        raise invalid_field("value", "is for the whole charge, so it needs `energy_kwh`; send `value_per_kwh` instead")
 
 
 def _meaning(moment: datetime | None) -> float | str | None:

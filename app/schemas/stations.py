@@ -1,5 +1,6 @@
 """A station's settings and limits, as users send them."""
 
+from collections.abc import Sequence
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
@@ -7,9 +8,13 @@ from pydantic import Field, ValidationInfo, field_validator
 
 from app.algorithms.learners import LearnerName
 from app.algorithms.threshold import alpha_interval
-from app.charging.terms import Charger, Limit, Policy, Power, Terms, watts_at_most
+from app.charging.terms import Charger, Limit, Policy, Power, Terms, joules, watts_at_most
+from app.schemas import circuits as wiring
+from app.schemas.circuits import MOST_CIRCUITS, Amps, CircuitSettings
 from app.schemas.fields import (
     ACCEPT_INTEGRAL_FLOATS,
+    DeliveredEnergy,
+    Id,
     Input,
     Kilowatts,
     PositiveKilowatts,
@@ -22,6 +27,7 @@ from app.schemas.problems import invalid_field
 
 DEFAULT_LEARNER: LearnerName = "leader"
 MOST_LIMITS = 1000
+USUAL_CABLE_AMPS = 32
 
 
 class ChargerSettings(Input):
@@ -30,14 +36,28 @@ class ChargerSettings(Input):
     unit: Literal["A", "W"]
     """The unit of its charging profiles: amps per phase, or watts in all."""
     volts: Annotated[int, Field(strict=True, ge=100, le=1500), ACCEPT_INTEGRAL_FLOATS] = 230
-    """Between a phase and neutral."""
+    """Across one phase of the car. For a DC charger that takes amps, give the highest battery voltage."""
     phases: Annotated[int, Field(strict=True, ge=1, le=3), ACCEPT_INTEGRAL_FLOATS] | None = 3
     """Null for DC."""
     max_periods: Annotated[int, Field(strict=True, ge=3, le=1024), ACCEPT_INTEGRAL_FLOATS] = 16
     """The most periods that it holds in one profile."""
+    step_amps: Annotated[float, Field(strict=True, ge=0.1, le=10)] = 0.1
+    """The least change of current that it follows, such as 1 for whole amps. A multiple of 0.1."""
+
+    @field_validator("step_amps")
+    @classmethod
+    def _in_tenths(cls, amps: float) -> float:
+        if abs(amps - round(amps, 1)) > 1e-9:
+            raise ValueError("must be a multiple of 0.1")
+        return round(amps, 1)
+
+    def check(self) -> None:
+        if self.unit == "A" and self.phases is None and "volts" not in self.model_fields_set:
+            detail = "is required for a DC charger that takes amps: give the highest battery voltage, or use the unit W"
+            raise invalid_field("charger.volts", detail)
 
     def charger(self) -> Charger:
-        return Charger(self.unit, self.volts, self.phases, self.max_periods)
+        return Charger(self.unit, self.volts, self.phases, self.max_periods, self.step_amps)
 
 
 class StationSettings(Input):
@@ -64,7 +84,17 @@ class StationSettings(Input):
     alpha: Annotated[float, Field(strict=True, ge=1e-9, le=1e9)] = 1.0
     """Where learning starts, or the fixed α when the learner is off. It must lie in the interval that φ allows."""
     pull_forward: Annotated[bool, Field(strict=True)] = False
-    """Revise plans to use idle power. Safe only if the backend applies every entry of `/changes`."""
+    """Revise plans to use idle power. The backend has to follow `/changes`."""
+    partial_admission: Annotated[bool, Field(strict=True)] = False
+    """Value is pro rata, and a request may be promised part of its energy. Spare power serves the rest."""
+    starter_kwh: DeliveredEnergy = 0.0
+    """Each car's first kWh come first in line for spare power."""
+    confirm_plans: Annotated[bool, Field(strict=True)] = False
+    """Give power to another car only once its last holder's charger has confirmed a plan without it."""
+    circuits: Annotated[list[CircuitSettings], Field(max_length=MOST_CIRCUITS, fail_fast=True)] = Field(
+        default_factory=list
+    )
+    """The fuses and cabinets behind the grid connection."""
 
     @field_validator("max_value_per_kwh")
     @classmethod
@@ -75,13 +105,26 @@ class StationSettings(Input):
 
     def check(self) -> None:
         """The rules that span several fields."""
+        if self.charger:
+            self.charger.check()
         self.power()
+        wiring.check_wiring(self.circuits, has_voltage=self.supply is not None, slot_minutes=self.slot_minutes)
         interval = alpha_interval(self.phi, self.terms().gamma)
         if self.alpha not in interval:
             ends = f"{interval.low:.6f} to {interval.high:.6f}" if interval.high else f"{interval.low:.6f} and up"
             raise invalid_field("alpha", f"must lie in the interval that phi allows, {ends}")
 
+    @property
+    def supply(self) -> Charger | None:
+        """The charger from which the supply's voltage is known, which a DC charger does not tell."""
+        return self.charger.charger() if self.charger and self.charger.phases else None
+
+    @property
+    def serves_every_car(self) -> bool:
+        return self.partial_admission and self.pull_forward
+
     def terms(self, limits: tuple[Limit, ...] = ()) -> Terms:
+        supply = self.supply or Charger("W")
         return Terms(
             capacity=watts_at_most(self.capacity_kw),
             low=self.min_value_per_kwh,
@@ -92,39 +135,71 @@ class StationSettings(Input):
             phi=self.phi,
             pull_forward=self.pull_forward,
             limits=limits,
+            starter=joules(self.starter_kwh),
+            confirm_plans=self.confirm_plans,
+            circuits=tuple(circuit.circuit() for circuit in self.circuits),
+            volts=supply.volts,
+            phases=supply.phases or 3,
         )
 
     def power(
         self, min_kw: float | None = None, max_kw: float | None = None, charger: ChargerSettings | None = None
     ) -> Power:
         """What a car can draw here, given what its request overrides."""
-        min_kw = self.min_power_kw if min_kw is None else min_kw
-        max_kw, charger = max_kw or self.max_power_kw or self.capacity_kw, charger or self.charger
-        power = Power.between(min_kw, max_kw, charger.charger() if charger else None)
-        if power.most < max(power.least, 1):
-            field = "charger" if charger and min_kw <= max_kw else "min_power_kw"
-            least = max(power.least, power.step) / 1000
-            raise invalid_field(field, f"a car would need at least {least:g} kW, but max_power_kw is {max_kw:g}")
-        return power
+        usual, own = (it.charger() if it else None for it in (self.charger, charger))
+        if max_kw is None and self.max_power_kw:
+            max_kw = at_the_same_current(self.max_power_kw, usual, own)
+        elif max_kw is None:  # no maximum current was stated, so no car is held to less than a common cable carries
+            cable_kw = USUAL_CABLE_AMPS * own.watts_per_amp / 1000 if own else 0.0
+            max_kw = min(self.capacity_kw, max(cable_kw, at_the_same_current(self.capacity_kw, usual, own)))
+        return power_between(self.min_power_kw if min_kw is None else min_kw, max_kw, own or usual)
+
+
+def at_the_same_current(kw: float, usual: Charger | None, own: Charger | None) -> float:
+    """A maximum that was meant for one charger, for a car on fewer phases. The cable carries no more amps for it."""
+    if not (usual and usual.phases and own and own.phases):
+        return kw
+    return kw * min(1.0, own.watts_per_amp / usual.watts_per_amp)
+
+
+def power_between(min_kw: float, max_kw: float, charger: Charger | None) -> Power:
+    power = Power.between(min_kw, max_kw, charger)
+    if power.most < max(power.least, 1):
+        field = "charger" if charger and min_kw <= max_kw else "min_power_kw"
+        least = max(power.least, power.step) / 1000
+        raise invalid_field(field, f"a car would need at least {least:g} kW, but max_power_kw is {max_kw:g}")
+    return power
 
 
 class CapacityLimit(Input):
     start: Time
     end: Time
-    capacity_kw: Kilowatts
-    """It replaces the station's capacity for this while. Where limits overlap, the lowest holds."""
+    capacity_kw: Kilowatts | None = None
+    """It replaces the capacity of the station, or of the circuit, for this while. Of two limits, the lower holds."""
+    circuit: Id | None = None
+    max_amps: Amps | None = None
+    """On each line of the circuit."""
+
+    def resolve(self, zone: ZoneInfo, station: StationSettings | None, field: str) -> Limit:
+        start, end = instant(self.start, zone, f"{field}.start"), instant(self.end, zone, f"{field}.end", round_up=True)
+        if end <= start:
+            raise invalid_field(f"{field}.end", "must be after the start")
+        circuits: Sequence[CircuitSettings] = station.circuits if station else ()
+        if self.circuit is not None and all(it.id != self.circuit for it in circuits):
+            raise wiring.unknown_circuit(f"{field}.circuit", self.circuit)
+        if self.max_amps is not None and self.circuit is None:
+            raise invalid_field(f"{field}.circuit", "is required for a limit in amps", code="circuit_required")
+        if self.max_amps is not None and station and not station.supply:
+            raise wiring.no_voltage(f"{field}.max_amps")
+        if self.capacity_kw is None and self.max_amps is None:
+            raise invalid_field(f"{field}.capacity_kw", "is required, unless the limit is a circuit's `max_amps`")
+        watts, milliamps = wiring.watts(self.capacity_kw), wiring.milliamps(self.max_amps)
+        return Limit(start, end, watts, circuit=self.circuit or "", milliamps=milliamps)
 
 
 class CapacityLimits(Input):
     limits: Annotated[list[CapacityLimit], Field(max_length=MOST_LIMITS, fail_fast=True)]
     """They replace all present and future limits. An empty list lifts them."""
 
-    def resolve(self, zone: ZoneInfo) -> list[Limit]:
-        limits = []
-        for index, limit in enumerate(self.limits):
-            start = instant(limit.start, zone, f"limits.{index}.start")
-            end = instant(limit.end, zone, f"limits.{index}.end", round_up=True)
-            if end <= start:
-                raise invalid_field(f"limits.{index}.end", "must be after the start")
-            limits.append(Limit(start, end, watts_at_most(limit.capacity_kw)))
-        return sorted(limits)
+    def resolve(self, zone: ZoneInfo, station: StationSettings | None = None) -> list[Limit]:
+        return sorted(limit.resolve(zone, station, f"limits.{index}") for index, limit in enumerate(self.limits))

@@ -4,12 +4,13 @@ import math
 from functools import lru_cache
 
 from app.algorithms import threshold
-from app.charging.booking import Booking
+from app.charging.booking import Booking, Status
 from app.charging.profiles import utc_text
 from app.charging.records import Decision, Prices
-from app.charging.schedule import Schedule
-from app.charging.terms import JOULES_PER_KWH, Charger, Request, Terms
-from app.schemas.replies import Answer, ChargerRecord, Guarantee, PeriodRecord, RequestRecord, StationRecord
+from app.charging.schedule import Schedule, energy_after
+from app.charging.terms import JOULES_PER_KWH, Charger, Request, Terms, joules
+from app.charging.wiring import Gauge
+from app.schemas.replies import Answer, ChargerRecord, Guarantee, Obstacle, PeriodRecord, RequestRecord, StationRecord
 from app.schemas.stations import StationSettings
 
 # Most times in a reply are slot boundaries, which come up again and again.
@@ -25,41 +26,74 @@ def periods(schedule: Schedule) -> list[PeriodRecord]:
 
 
 def answer(station_id: str, request: Request, charger: Charger | None, decision: Decision, plan: Schedule) -> Answer:
+    status: Status = "admitted" if decision.admitted else "rejected"
+    return answer_of(station_id, Booking("", "", request, charger, decision, status, plan))
+
+
+def answer_of(station_id: str, booking: Booking) -> Answer:
+    request, decision = booking.request, booking.decision
     return {
         "station_id": station_id,
         "arrival": stamp(request.arrival),
-        "departure": stamp(request.departure),
-        "energy_kwh": request.energy_kwh,
+        "departure": stamp(request.departure) if request.departure else None,
+        "energy_kwh": request.energy_kwh or None,
+        "value_per_kwh": request.density,
+        "min_energy_kwh": request.least_kwh,
         "max_power_kw": request.power.most / 1000,
         "min_power_kw": request.power.least / 1000,
-        "charger": _charger(charger),
+        "charger": _charger(booking.charger),
+        "circuit": request.outlet.circuit,
+        "lines": list(request.outlet.lines) or None,
         "admitted": decision.admitted,
+        "promised_kwh": promised_kwh(booking),
         "reason": decision.reason,
+        "limited_by": limited_by(decision),
         "threshold_value": decision.threshold_value,
-        "max_energy_kwh": None if decision.admitted else offer_kwh(decision),
+        "max_energy_kwh": None if decision.admitted else decision.offer_kwh,
+        "max_energy_value": booking.offer_value,
         "alpha": decision.alpha,
         "guard_overruled": decision.overruled,
-        "schedule": periods(plan),
+        "schedule": periods(booking.schedule),
     }
 
 
+def promised_kwh(booking: Booking) -> float:
+    """A whole promise is the very number that was asked for, though the ledger rounds it up to a joule."""
+    promised, asked = booking.promised, booking.request.energy_kwh
+    return asked if promised and promised >= joules(asked) else kwh(promised)
+
+
+def limited_by(decision: Decision) -> Obstacle | None:
+    return obstacle(decision.obstacle) if decision.reason in ("no_capacity", "below_threshold") else None
+
+
+def obstacle(gauge: Gauge | None) -> Obstacle:
+    return {"circuit": gauge and gauge.circuit, "line": gauge and gauge.line}
+
+
 def offer_kwh(decision: Decision) -> float:
-    """Rounded down to a watt-hour, so that asking for it fits."""
-    return decision.room // 3600 / 1000
+    return decision.offer_kwh
 
 
 def request_record(station_id: str, booking: Booking, now: int) -> RequestRecord:
-    request, status = booking.request, booking.status_at(now)
+    request, status, handover = booking.request, booking.status_at(now), booking.handover
+    is_open = handover.is_open and booking.holds_until > now
+    waiting = energy_after(booking.target, now) - energy_after(booking.schedule, now) if is_open else 0
     return {
         "id": booking.id,
         "status": status,
-        "value": request.value,
-        **answer(station_id, request, booking.charger, booking.decision, booking.schedule),
+        "value": request.value if request.valued and request.energy_kwh else None,
+        **answer_of(station_id, booking),
         "revision": booking.revision,
         "shortfall_kwh": kwh(booking.shortfall),
         "delivered_kwh": kwh(booking.reading.delivered) if booking.reading else None,
         "decided_at": stamp(request.asked_at),
-        "ended_at": stamp(booking.ends_at) if booking.ends_at and status != "admitted" else None,
+        "ended_at": stamp(ends_at) if status != "admitted" and (ends_at := booking.ends_at) else None,
+        "confirmed_revision": handover.confirmed,
+        "unconfirmed_since": stamp(handover.since) if is_open and handover.since else None,
+        "pinned": is_open and handover.pinned,
+        "waiting_kwh": kwh(waiting),
+        "metadata": None if booking.metadata is None else dict(booking.metadata),
     }
 
 
@@ -79,6 +113,12 @@ def station_record(id: str, settings: StationSettings, prices: Prices) -> Statio
         "learner": settings.learner,
         "alpha": settings.alpha,
         "pull_forward": settings.pull_forward,
+        "partial_admission": settings.partial_admission,
+        "starter_kwh": settings.starter_kwh,
+        "confirm_plans": settings.confirm_plans,
+        "circuits": [
+            {"id": it.id, "parent": it.parent, "max_amps": it.max_amps, "max_kw": it.max_kw} for it in settings.circuits
+        ],
         "current_alpha": prices.alpha,
         "has_forecast": settings.policy == "forecast" and prices.forecast is not None,
         "guarantee": guarantee(settings.terms(), prices.alpha),
@@ -96,12 +136,18 @@ def guarantee(terms: Terms, alpha: float) -> Guarantee:
         "alpha_min": interval.low,
         "alpha_max": interval.high,
         "degradation_factor": factor,
-        "competitive_ratio": threshold.station_ratio(factor, terms.gamma),
-        "worst_competitive_ratio": threshold.station_ratio(worst, terms.gamma),
+        "competitive_ratio": None if terms.circuits else threshold.station_ratio(factor, terms.gamma),
+        "worst_competitive_ratio": None if terms.circuits else threshold.station_ratio(worst, terms.gamma),
     }
 
 
 def _charger(charger: Charger | None) -> ChargerRecord | None:
     if charger is None:
         return None
-    return {"unit": charger.unit, "volts": charger.volts, "phases": charger.phases, "max_periods": charger.max_periods}
+    return {
+        "unit": charger.unit,
+        "volts": charger.volts,
+        "phases": charger.phases,
+        "max_periods": charger.max_periods,
+        "step_amps": charger.step_amps,
+    }

@@ -75,4 +75,5 @@ def _record(row: Row[Any]) -> ChangeRecord:
         "interim": row.interim,
         "shortfall_kwh": views.kwh(row.shortfall),
         "schedule": views.periods(schedule_from(row.schedule)),
+        "metadata": row.metadata,
     }

@@ -1,7 +1,10 @@
 """Use cases: is the service well?"""
 
+from typing import Any
+
 from sqlalchemy import Connection
 
+from app.charging.rollout import Overload
 from app.schemas.views import kwh
 from app.service.metrics import Gauges
 from app.service.runtime import Runtime
@@ -20,9 +23,33 @@ async def metrics(runtime: Runtime) -> bytes:
         lags = [
             max(0, now - (due or now)) for due in (lessons.oldest_due(connection), stations.oldest_revision(connection))
         ]
-        return Gauges(count, kwh(energy), *lags)
+        return Gauges(count, kwh(energy), *lags)._replace(**_handovers(connection, now))
 
     try:
         return runtime.metrics.render(await runtime.read(measure))
     except Unavailable:
         return runtime.metrics.render(None)
+
+
+def _handovers(connection: Connection, now: int) -> dict[str, Any]:
+    booked = bookings.in_handover(connection, now)
+    doubtful = {station_id for station_id, booking in booked if booking.handover.is_in_doubt}
+    overloads = [found for id in doubtful if (found := _overloads(connection, id, now))]
+    worst = {False: 0, True: 0}
+    for overload in (it for found in overloads for it in found):
+        in_amps = bool(overload.gauge and overload.gauge.line)
+        worst[in_amps] = max(worst[in_amps], overload.excess)
+    return {
+        "unconfirmed_plans": sum(bool(it.handover.since) and it.request.arrival <= now for _, it in booked),
+        "waiting_plans": sum(it.handover.target is not None for _, it in booked),
+        "pinned_cars": sum(it.handover.pinned for _, it in booked),
+        "overloaded_stations": len(overloads),
+        "overload_kw": worst[False] / 1000,
+        "overload_amps": worst[True] / 1000,
+    }
+
+
+def _overloads(connection: Connection, station_id: str, now: int) -> list[Overload]:
+    (station,) = stations.load(connection, [station_id])
+    station.live.move_to(now)
+    return station.live.overloads()

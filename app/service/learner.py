@@ -13,7 +13,7 @@ from app.service.runtime import Runtime
 from app.service.stations import schedule_learning
 from app.service.study import Assignment, study, study_in_worker
 from app.service.writer import Turn
-from app.store import lessons, stations
+from app.store import lessons
 from app.store.database import Unavailable
 from app.store.stations import StoredStation
 
@@ -46,8 +46,6 @@ def _claim(station_id: str, turn: Turn) -> Assignment | None:
         turn.unit.connection, station_id, now=turn.now, until=turn.now + CLAIM_SECONDS
     ):
         return None
-    # Storing the station's time closes the day: no later decision can be dated inside it, whatever its worker's clock.
-    turn.unit.mark_changed(station)
     return _assignment_of(station)
 
 
@@ -76,4 +74,3 @@ def _commit(assignment: Assignment, lesson: Lesson, record: DayRecord, turn: Tur
     station.live.reprice(lesson.prices)
     station.learned_until = assignment.until
     schedule_learning(connection, station, turn.unit.first_added_to(station))
-    stations.save_settings(connection, station)

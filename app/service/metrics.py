@@ -20,6 +20,12 @@ class Gauges(NamedTuple):
     shortfall_kwh: float
     learner_lag_seconds: int
     revision_lag_seconds: int
+    unconfirmed_plans: int = 0
+    waiting_plans: int = 0
+    pinned_cars: int = 0
+    overloaded_stations: int = 0
+    overload_kw: float = 0.0
+    overload_amps: float = 0.0
 
 
 GAUGE_HELP = {
@@ -27,6 +33,12 @@ GAUGE_HELP = {
     "shortfall_kwh": "The energy that those cars are short",
     "learner_lag_seconds": "How long the oldest finished day has waited to be learned",
     "revision_lag_seconds": "How long the most overdue revision has waited",
+    "unconfirmed_plans": "Parked cars whose charger has not confirmed its newest plan",
+    "waiting_plans": "Cars with more power to come, once other chargers have confirmed that they gave it up",
+    "pinned_cars": "Cars whose charger has been silent for a minute, and around which the others are planned",
+    "overloaded_stations": "Stations where a charger that has not confirmed may exceed a lowered limit, now or later",
+    "overload_kw": "The most by which any limit in kW may be exceeded there",
+    "overload_amps": "The most by which any line's limit may be exceeded there",
 }
 
 

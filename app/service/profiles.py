@@ -31,8 +31,10 @@ async def get(
         described = settings_of(connection, station_id)[0].charger
         charger = booking.charger or (described.charger() if described else None)
         now, min_power = runtime.clock.now(connection), booking.request.power.least
+        # OCPP 2.0.1 allows a transaction one profile id, however often its request is cancelled and made again.
+        name = id if booking.own_profile_id or not transaction_id else f"{connector_id} {transaction_id}"
         try:
-            return profile_of(id, booking.schedule, now=now, charger=charger, min_power=min_power), booking.revision
+            return profile_of(name, booking.schedule, now=now, charger=charger, min_power=min_power), booking.revision
         except Inexpressible as error:
             raise Problem(409, "plan_not_expressible", str(error), field=error.setting) from None
 

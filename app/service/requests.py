@@ -3,25 +3,27 @@
 import os
 import time
 from collections.abc import Callable
+from typing import cast
 
 from sqlalchemy import Connection
 
 from app.charging.booking import Booking, Reading, Status
+from app.charging.metering import CLOCK_SKEW_SECONDS as CLOCK_SKEW_SECONDS
+from app.charging.metering import Implausible
 from app.charging.station import Refused, Station
-from app.charging.terms import JOULES_PER_KWH, joules
+from app.charging.terms import JOULES_PER_KWH
 from app.schemas import views
 from app.schemas.fields import instant
 from app.schemas.problems import Problem, invalid_field
-from app.schemas.replies import Page, Quote, RequestRecord
-from app.schemas.requests import Amendment, ChargeRequest, Departure, MeterReading, QuoteRequest
+from app.schemas.replies import FinishedRecord, Page, Quote, RequestRecord
+from app.schemas.requests import Amendment, ChargeRequest, Confirmation, Departure, MeterReading, QuoteRequest
 from app.service import paging
 from app.service.runtime import Runtime
 from app.service.stations import settings_of
 from app.service.writer import Turn
 from app.store import bookings
 from app.store.bookings import Found, Position
-
-CLOCK_SKEW_SECONDS = 300  # how far ahead of ours a charger's clock may run
+from app.store.stations import StoredStation
 
 
 async def submit(runtime: Runtime, body: ChargeRequest) -> tuple[RequestRecord, bool]:
@@ -36,24 +38,30 @@ async def submit(runtime: Runtime, body: ChargeRequest) -> tuple[RequestRecord, 
             return earlier.booking, turn.now, False
         station = turn.station(body.station_id)
         request, charger = body.resolve(station.settings, now=station.live.now, value=body.value)
-        booking = station.live.admit(id, fingerprint, request, charger)
+        booking = station.live.admit(id, fingerprint, request, charger, body.metadata)
         turn.unit.add(station, booking)
         return booking, turn.now, True
 
     booking, now, is_new = await runtime.writer.run(use_case, station_id=body.station_id, request_id=body.id)
     if is_new:
         runtime.metrics.count(booking.decision)
+        runtime.remember(id, body.station_id)
     return views.request_record(body.station_id, booking, now), is_new
 
 
 async def quote(runtime: Runtime, body: QuoteRequest) -> Quote:
     def use_case(turn: Turn) -> Quote:
         station = turn.station(body.station_id)
-        live = station.live
-        request, charger = body.resolve(station.settings, now=live.now, value=body.value or 0.0)
-        if body.value is None:
-            request = request._replace(value=live.quote(request)[0].threshold_value or 0.0)
-        return {**views.answer(station.id, request, charger, *live.quote(request)), "value": body.value}
+        live, settings = station.live, station.settings
+        asks_the_price = body.value is None and body.value_per_kwh is None and not settings.serves_every_car
+        most = settings.max_value_per_kwh * (body.energy_kwh or 0)
+        request, charger = body.resolve(settings, now=live.now, value=most if asks_the_price else body.value)
+        if asks_the_price and (least := live.quote(request)[0].threshold_value) is not None:
+            request = request._replace(value=least)
+        answer = views.answer_of(station.id, live.preview(request, charger))
+        if asks_the_price:
+            return {**answer, "value": None, "value_per_kwh": None}
+        return {**answer, "value": request.value if request.valued and request.energy_kwh else None}
 
     return await runtime.writer.run(use_case, station_id=body.station_id)
 
@@ -72,6 +80,7 @@ async def page(
     cursor: str | None,
     limit: int,
     newest_first: bool,
+    unconfirmed: bool | None = None,
 ) -> Page[RequestRecord]:
     after = Position(*paging.decode(cursor, int, int)) if cursor else None
 
@@ -87,6 +96,7 @@ async def page(
             after=after,
             newest_first=newest_first,
             limit=limit + 1,
+            unconfirmed=unconfirmed,
         )
         return paging.page_of(
             rows, limit, view=lambda row: views.request_record(*row[1], now), position=lambda row: row[0]
@@ -96,45 +106,64 @@ async def page(
 
 
 async def cancel(runtime: Runtime, id: str) -> RequestRecord:
-    def change(live: Station, booking: Booking) -> Booking:
+    def change(station: StoredStation, booking: Booking) -> Booking:
         # Once it has ended there is nothing to free, and a backend's retry should not have to tell why.
-        ended = _require(booking, live, "admitted", "finished", "cancelled") != "admitted"
-        return booking if ended else live.end(booking, "cancelled")
+        ended = _require(booking, station.live, "admitted", "finished", "cancelled") != "admitted"
+        return booking if ended else station.live.end(booking, "cancelled")
 
     return await _change(runtime, id, change)
 
 
-async def finish(runtime: Runtime, id: str, body: Departure) -> RequestRecord:
-    def change(live: Station, booking: Booking) -> Booking:
-        reading = None if body.delivered_kwh is None else _reading(live.now, body.delivered_kwh)
-        if _require(booking, live, "admitted", "finished") == "admitted":
-            return live.end(booking, "finished", reading)
-        return live.meter(booking, reading) if reading else booking
+async def finish(runtime: Runtime, id: str, body: Departure) -> FinishedRecord:
+    ignored = None
 
-    return await _change(runtime, id, change)
+    def change(station: StoredStation, booking: Booking) -> Booking:
+        nonlocal ignored
+        live = station.live
+        # Where plans are confirmed, a cancelled car holds its power until its charger answers or the car leaves.
+        _require(booking, live, "admitted", "finished", "cancelled" if live.terms.confirm_plans else "finished")
+        booking, ignored = live.finish(booking, _reading(live.now, body.delivered_kwh))
+        return booking
+
+    record = cast(FinishedRecord, await _change(runtime, id, change))
+    if ignored:
+        record["ignored_reading"] = f"{ignored.field}: {ignored}"
+    return record
 
 
 async def meter(runtime: Runtime, id: str, body: MeterReading) -> RequestRecord:
-    def change(live: Station, booking: Booking) -> Booking:
+    def change(station: StoredStation, booking: Booking) -> Booking:
+        live = station.live
         _require(booking, live, "admitted", "finished", "cancelled")
         at = instant(body.at, live.terms.zone, "at") if body.at else live.now
-        if at > live.now + CLOCK_SKEW_SECONDS:
-            raise invalid_field("at", f"is in the future; it is now {views.stamp(live.now)}", code="reading_in_future")
-        reading, latest = _reading(min(at, live.now), body.delivered_kwh), booking.reading
-        if latest and (reading.at, reading.delivered) <= latest:
-            return booking
-        _check_plausible(booking, reading, live.now)
-        return live.meter(booking, reading)
+        try:
+            return live.meter(booking, Reading(at, round(body.delivered_kwh * JOULES_PER_KWH)))
+        except Implausible as error:
+            raise invalid_field(error.field, str(error), code=error.code) from None
+
+    return await _change(runtime, id, change)
+
+
+async def confirm(runtime: Runtime, id: str, body: Confirmation) -> RequestRecord:
+    def change(station: StoredStation, booking: Booking) -> Booking:
+        _require(booking, station.live, "admitted", "finished", "cancelled")
+        if body.revision > booking.revision:
+            detail = f"has not been published; the newest is {booking.revision}"
+            raise invalid_field("revision", detail, code="unknown_revision")
+        return station.live.confirm(booking, body.revision)
 
     return await _change(runtime, id, change)
 
 
 async def amend(runtime: Runtime, id: str, body: Amendment) -> RequestRecord:
-    def change(live: Station, booking: Booking) -> Booking:
+    def change(station: StoredStation, booking: Booking) -> Booking:
+        live = station.live
         _require(booking, live, "admitted")
         request = body.applied_to(booking.request, live.terms.zone, now=live.now)
+        request, charger = body.placed(request, booking.charger, station.settings)
         try:
-            return booking if request == booking.request else live.amend(booking, request)
+            unchanged = (request, charger) == (booking.request, booking.charger)
+            return booking if unchanged else live.amend(booking, request, charger)
         except Refused as refusal:
             decision = refusal.decision
             raise Problem(
@@ -143,7 +172,8 @@ async def amend(runtime: Runtime, id: str, body: Amendment) -> RequestRecord:
                 f"the change cannot be promised ({decision.reason}), so the old promise stands",
                 reason=decision.reason,
                 threshold_value=decision.threshold_value,
-                max_energy_kwh=views.offer_kwh(decision),
+                max_energy_kwh=decision.offer_kwh,
+                limited_by=views.limited_by(decision),
             ) from None
 
     return await _change(runtime, id, change)
@@ -151,7 +181,7 @@ async def amend(runtime: Runtime, id: str, body: Amendment) -> RequestRecord:
 
 def find(connection: Connection, id: str) -> Found:
     if (found := bookings.find(connection, [id]).get(id)) is None:
-        raise Problem(404, "request_not_found", f"there is no request {id!r}", field="id")
+        raise _no_such_request(id)
     return found
 
 
@@ -159,15 +189,29 @@ def wrong_status(booking: Booking, status: Status) -> Problem:
     return Problem(409, f"request_{status}", f"request {booking.id!r} is {status}")
 
 
-async def _change(runtime: Runtime, id: str, change: Callable[[Station, Booking], Booking]) -> RequestRecord:
-    station_id, _ = await runtime.read(lambda connection: find(connection, id))
+async def _change(runtime: Runtime, id: str, change: Callable[[StoredStation, Booking], Booking]) -> RequestRecord:
+    """Change a request under its station's lock."""
+    remembered = runtime.stations_of_requests.get(id)
+    station_id = remembered or (await runtime.read(lambda connection: find(connection, id))).station_id
 
-    def use_case(turn: Turn) -> RequestRecord:
-        live, found = turn.station(station_id).live, turn.unit.find(id)
-        assert found, "requests are never deleted"
-        return views.request_record(station_id, change(live, found.booking), live.now)
+    def use_case(turn: Turn) -> RequestRecord | None:
+        if (found := turn.unit.find(id)) is None or found.station_id != station_id:
+            return None
+        station = turn.station(station_id)
+        _, booking = turn.unit.find(id) or found  # the time that has passed may have changed it
+        return views.request_record(station_id, change(station, booking), station.live.now)
 
-    return await runtime.writer.run(use_case, station_id=station_id, request_id=id)
+    if record := await runtime.writer.run(use_case, station_id=station_id, request_id=id):
+        runtime.remember(id, station_id)
+        return record
+    runtime.stations_of_requests.pop(id, None)  # it was erased, and its id may have been used again
+    if not remembered:
+        raise _no_such_request(id)
+    return await _change(runtime, id, change)
+
+
+def _no_such_request(id: str) -> Problem:
+    return Problem(404, "request_not_found", f"there is no request {id!r}", field="id")
 
 
 def _require(booking: Booking, live: Station, *allowed: Status) -> Status:
@@ -176,22 +220,8 @@ def _require(booking: Booking, live: Station, *allowed: Status) -> Status:
     return status
 
 
-def _check_plausible(booking: Booking, reading: Reading, now: int) -> None:
-    """A reading that is far too high would end the charge, and no later one could take it back."""
-    request, latest = booking.request, booking.reading
-    if latest and reading.delivered < latest.delivered:
-        detail = f"is the total so far, and an earlier reading already showed {views.kwh(latest.delivered):g}"
-        raise invalid_field("delivered_kwh", detail, code="meter_went_back")
-    if reading.delivered and now + CLOCK_SKEW_SECONDS < request.arrival:
-        detail = f"the stay does not begin until {views.stamp(request.arrival)}"
-        raise invalid_field("delivered_kwh", detail, code="impossible_reading")
-    if reading.delivered > 2 * max(joules(request.energy_kwh), request.power.most * (now - request.arrival)):
-        detail = "is over twice what was asked for and what the car can have taken; is it in Wh, or the whole register?"
-        raise invalid_field("delivered_kwh", detail, code="impossible_reading")
-
-
-def _reading(at: int, kwh: float) -> Reading:
-    return Reading(at, round(kwh * JOULES_PER_KWH))
+def _reading(at: int, kwh: float | None) -> Reading | None:
+    return None if kwh is None else Reading(at, round(kwh * JOULES_PER_KWH))
 
 
 def _new_id() -> str:

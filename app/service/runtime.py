@@ -1,6 +1,8 @@
 """What one process's use cases share."""
 
 import asyncio
+import sys
+from collections import OrderedDict
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -13,6 +15,7 @@ from app.service.writer import Writer
 from app.store.database import CONNECTIONS, Database, Unavailable
 
 MOST_OPEN_READS = 2000
+REMEMBERED_REQUESTS = 100_000
 
 T = TypeVar("T")
 
@@ -25,8 +28,15 @@ class Runtime:
         self.writer = Writer(database, clock, self._announce)
         self.published = asyncio.Event()  # set, and replaced, whenever this process adds to the feed of changes
         self.stopping = False
+        self.stations_of_requests = OrderedDict[str, str]()  # only a hint, which saves a query before each change
         self._open_reads = 0
         self._threads = anyio.CapacityLimiter(CONNECTIONS - 1)  # readers never take the writer's connection
+
+    def remember(self, request_id: str, station_id: str) -> None:
+        self.stations_of_requests[request_id] = sys.intern(station_id)
+        self.stations_of_requests.move_to_end(request_id)
+        if len(self.stations_of_requests) > REMEMBERED_REQUESTS:
+            self.stations_of_requests.popitem(last=False)
 
     async def read(self, query: Callable[[Connection], T]) -> T:
         """Run a query on one snapshot, off the event loop."""

@@ -1,15 +1,16 @@
 """Use cases: a station's settings, limits and history."""
 
-from dataclasses import replace
 from typing import Any
 
 from sqlalchemy import Connection, Row
 
 from app.algorithms.threshold import alpha_interval
 from app.charging.records import Prices
+from app.charging.rollout import Overload
 from app.charging.station import Station
+from app.charging.terms import UNLIMITED, Limit
 from app.schemas import views
-from app.schemas.replies import DayRecord, LimitsRecord, Page, StationRecord
+from app.schemas.replies import DayRecord, LimitRecord, LimitsRecord, OverloadRecord, Page, StationRecord
 from app.schemas.stations import CapacityLimits, StationSettings
 from app.service import paging
 from app.service.runtime import Runtime
@@ -47,22 +48,14 @@ async def page(runtime: Runtime, *, cursor: str | None, limit: int) -> Page[Stat
 async def put_limits(runtime: Runtime, id: str, body: CapacityLimits) -> LimitsRecord:
     def use_case(turn: Turn) -> LimitsRecord:
         station = turn.station(id)
-        live = station.live
-        limits = [
-            it._replace(start=max(it.start, live.now)) for it in body.resolve(live.terms.zone) if it.end > live.now
-        ]
-        stations.replace_limits(turn.unit.connection, id, limits, now=live.now)
-        live.reconfigure(replace(live.terms, limits=tuple(limits)), live.prices)
-        turn.unit.mark_changed(station)
-        return _limits_record(live, live.now)
+        station.live.limit(body.resolve(station.live.terms.zone, station.settings))
+        return _limits_record(station.live)
 
     return await runtime.writer.run(use_case, station_id=id)
 
 
 async def get_limits(runtime: Runtime, id: str) -> LimitsRecord:
-    return await runtime.read(
-        lambda connection: _limits_record(load(connection, id).live, runtime.clock.now(connection))
-    )
+    return await runtime.read(lambda connection: _limits_record(as_of_now(runtime, connection, id).live))
 
 
 async def days(runtime: Runtime, id: str, *, cursor: str | None, limit: int, newest_first: bool) -> Page[DayRecord]:
@@ -88,6 +81,13 @@ def load(connection: Connection, id: str) -> StoredStation:
     return found[0]
 
 
+def as_of_now(runtime: Runtime, connection: Connection, id: str) -> StoredStation:
+    """For reading: the station at the present time, with its plans as they were last published."""
+    station = load(connection, id)
+    station.live.move_to(runtime.clock.now(connection))
+    return station
+
+
 def schedule_learning(connection: Connection, station: StoredStation, unsaved_at: int | None = None) -> None:
     """Set when the first unlearned request's day ends. `unsaved_at` is the time of one not yet written."""
     first = bookings.first_asked_from(connection, station.id, station.learned_until) or unsaved_at
@@ -98,32 +98,42 @@ def _change_settings(turn: Turn, station: StoredStation, settings: StationSettin
     connection, old, live = turn.unit.connection, station.settings, station.live
     restarts = settings.learner == "off" or settings.alpha != old.alpha
     prices = live.prices._replace(alpha=_allowed(settings, settings.alpha if restarts else live.prices.alpha))
-    if settings.capacity_kw != old.capacity_kw:
-        stations.record_former_capacity(connection, station.id, live.terms.capacity, until=live.now)
     live.reconfigure(settings.terms(live.terms.limits), prices)
     station.settings = settings
     if settings.timezone != old.timezone:
         schedule_learning(connection, station, turn.unit.first_added_to(station))
-    stations.save_settings(connection, station)
-    turn.unit.mark_changed(station)
 
 
 def _allowed(settings: StationSettings, alpha: float) -> float:
     return alpha_interval(settings.phi, settings.terms().gamma).clamp(alpha)
 
 
-def _limits_record(live: Station, now: int) -> LimitsRecord:
+def _limits_record(live: Station) -> LimitsRecord:
     return {
-        "limits": [
-            {"start": views.stamp(limit.start), "end": views.stamp(limit.end), "capacity_kw": limit.watts / 1000}
-            for limit in live.terms.limits
-            if limit.end > now
-        ],
+        "limits": [_limit_record(limit) for limit in live.terms.limits if limit.end > live.now],
         "shortfalls": [
             {"request_id": booking.id, "shortfall_kwh": views.kwh(booking.shortfall)}
             for booking in live.bookings.values()
-            if booking.shortfall and booking.status_at(now) == "admitted"
+            if booking.shortfall and booking.status_at(live.now) == "admitted"
         ],
+        "overloads": list(map(_overload_record, live.overloads())),
+    }
+
+
+def _limit_record(limit: Limit) -> LimitRecord:
+    kw, amps = (None if amount == UNLIMITED else amount / 1000 for amount in (limit.watts, limit.milliamps))
+    record: LimitRecord = {"start": views.stamp(limit.start), "end": views.stamp(limit.end), "capacity_kw": kw}
+    return {**record, "circuit": limit.circuit, "max_amps": amps} if limit.circuit else record
+
+
+def _overload_record(overload: Overload) -> OverloadRecord:
+    in_amps = overload.gauge is not None and overload.gauge.line is not None
+    return {
+        "start": views.stamp(overload.start),
+        "end": views.stamp(overload.end),
+        **views.obstacle(overload.gauge),
+        "excess_kw": None if in_amps else overload.excess / 1000,
+        "excess_amps": overload.excess / 1000 if in_amps else None,
     }
 
 

@@ -11,12 +11,15 @@ from sqlalchemy import Connection
 
 from app.charging import learning, schedule
 from app.charging.booking import Booking
+from app.charging.engine.book import NEVER
 from app.charging.learning import Day, Lesson
-from app.charging.records import Prices, as_cars
-from app.charging.terms import Terms, joules
+from app.charging.records import Prices, Progress, Records, as_cars
+from app.charging.replay import as_seen
+from app.charging.terms import JOULES_PER_KWH, Terms, joules
 from app.schemas.replies import DayRecord
 from app.schemas.requests import DAY, FURTHEST_BOOKING_DAYS, LONGEST_STAY_DAYS
 from app.schemas.stations import StationSettings
+from app.schemas.views import kwh
 from app.store import bookings, lessons, stations
 from app.store.database import Database
 
@@ -61,27 +64,60 @@ def _read_day(connection: Connection, assignment: Assignment) -> tuple[Terms, Da
     start = max(since, terms.start_of(terms.day_of(asked[0].request.asked_at)))
     horizon = end + (FURTHEST_BOOKING_DAYS + LONGEST_STAY_DAYS) * DAY
     terms = settings.terms(stations.limits_between(connection, id, start, horizon))
-    # A cancelled request was never demand, so it neither earns nor competes.
-    counted = [booking for booking in asked if booking.status != "cancelled"]
-    earlier = [booking for booking in bookings.carried_into(connection, id, start) if _owed_from(booking, start)]
-    carried = as_cars(booking.request for booking in earlier)
-    carried["owed"] = [_owed_from(booking, start) for booking in earlier]
-    taken = np.array([_taken(booking) for booking in counted], np.int64)
-    return terms, Day(start, end, carried, as_cars(booking.request for booking in counted), taken), asked
+    # A cancelled request was never demand, so it neither earns nor competes. Pro rata, what it took until then does.
+    counted = [it for it in asked if it.status != "cancelled" or (it.request.partial and it.schedule)]
+    earlier = [booking for booking in bookings.carried_into(connection, id, start) if _at(booking, start).wanted]
+    carried = _as_seen(earlier, [_at(booking, start) for booking in earlier], end)
+    requests = _as_seen(counted, [_as_asked(booking) for booking in counted], end)
+    return terms, Day(start, end, carried, requests, np.array(list(map(_taken, counted)), np.int64)), asked
 
 
-def _owed_from(booking: Booking, moment: int) -> int:
+def _as_seen(booked: Sequence[Booking], progress: Sequence[Progress], end: int) -> Records:
+    """The cars as they turned out: when they left, and, where a meter shows that one was full, what it needed."""
+    cars = as_seen(as_cars((booking.request for booking in booked), progress), end)
+    for car, booking in zip(cars, booked, strict=True):
+        if booking.request.left_at is not None or (booking.ends_at or end + 1) <= end:
+            car["leaves_at"] = booking.ends_at
+        if booking.reading and booking.intake and booking.intake.is_asleep:
+            car["need"] = max(booking.reading.delivered, car["taken"] + 1)
+    return cars
+
+
+def _as_asked(booking: Booking) -> Progress:
+    until = booking.request.stays_until(booking.reading.at if booking.reading else 0)
+    return Progress.at_first(booking.request)._replace(stays_until=until, ends_at=until)
+
+
+def _at(booking: Booking, moment: int) -> Progress:
+    """Where a car stood at the start of the day. What it went on to get is the best sign of what it was still owed."""
+    first, taken = _as_asked(booking), max(0, booking.delivered_at(moment))
+    if booking.request.partial:
+        owed = booking.owed_at(moment) if booking.request.departure > moment else 0
+        return first._replace(owed=owed, wanted=max(0, first.wanted - taken), taken=taken)
     planned = schedule.energy_after(booking.schedule, moment)
-    return planned if booking.reading else min(planned, booking.owed_at(moment))
+    owed = planned if booking.reading else min(planned, booking.owed_at(moment))
+    if booking.request.left_at is not None and not booking.reading:
+        owed = booking.owed_at(moment)  # its plan was cut short when it left
+    return first._replace(owed=owed, wanted=owed, taken=taken)
 
 
 def _taken(booking: Booking) -> int:
     """The energy that the car turned out to want, which is less than it asked for if it left early or was full."""
     asked = joules(booking.request.energy_kwh)
-    return min(asked, schedule.energy_of(booking.schedule) + booking.shortfall) if booking.decision.admitted else asked
+    if not booking.decision.admitted:
+        return asked
+    return min(asked, max(schedule.energy_of(booking.schedule), _delivered(booking) + booking.shortfall))
+
+
+def _delivered(booking: Booking) -> int:
+    """With what is still planned, for a car that has not left."""
+    delivered = booking.delivered_at(NEVER)
+    return min(delivered, joules(booking.request.energy_kwh) or delivered)
 
 
 def _earned(booking: Booking) -> float:
+    if booking.request.partial:
+        return booking.request.density * _delivered(booking) / JOULES_PER_KWH
     if booking.status not in ("admitted", "finished"):
         return 0.0
     return booking.request.value * (1 - booking.shortfall / _taken(booking) if booking.shortfall else 1)
@@ -97,6 +133,8 @@ def _record(terms: Terms, asked: Sequence[Booking], *, bound: float, next_alpha:
         "admitted": sum(booking.decision.admitted for booking in asked),
         "value": sum(map(_earned, asked)),
         "hindsight_bound": bound,
-        "outside_value_range": sum(not low <= it.request.value / it.request.energy_kwh <= high for it in asked),
+        "outside_value_range": sum(not low <= it.request.density <= high for it in asked),
         "guard_overruled": sum(booking.decision.overruled for booking in asked),
+        "promised_kwh": kwh(sum(booking.promised for booking in asked if booking.status != "cancelled")),
+        "delivered_kwh": kwh(sum(map(_delivered, asked))),
     }

@@ -37,14 +37,20 @@ def page(
     after: Position | None,
     newest_first: bool,
     limit: int,
+    unconfirmed: bool | None = None,
 ) -> list[tuple[Position, Found]]:
     """In the order of decision. Within a station that is also the order of time, which has the index."""
-    order = [requests.c.seq] if station_id is None else [requests.c.asked_at, requests.c.seq]
+    order: list[ColumnElement[int]] = [requests.c.seq] if station_id is None else [requests.c.asked_at, requests.c.seq]
+    if unconfirmed:  # they are few, and adding 0 keeps the planner from walking the whole history to find them in order
+        order = [column + 0 for column in order]
     query = select(requests).order_by(*(column.desc() if newest_first else column for column in order)).limit(limit)
     if station_id is not None:
         query = query.where(requests.c.station_id == station_id)
     if status:
         query = query.where(_has_status(status, now))
+    if unconfirmed is not None:
+        waits = and_(requests.c.open_until.is_not(None), requests.c.open_until > now, requests.c.unconfirmed)
+        query = query.where(waits if unconfirmed else ~waits)
     if after:
         here, there = tuple_(*order), tuple_(*after[-len(order) :], types=[column.type for column in order])
         query = query.where(here < there if newest_first else here > there)
@@ -53,8 +59,11 @@ def page(
 
 
 def parked_between(connection: Connection, station_id: str, start: int, end: int) -> list[Booking]:
-    ends = and_(requests.c.ends_at > start, requests.c.ends_at <= end + LONGEST_STAY_DAYS * DAY)
-    return _of_station(connection, station_id, ends, requests.c.arrival < end)
+    """The bound on their end keeps this from reading all later history. Only an overstayer passes it."""
+    usual = requests.c.ends_at <= end + (LONGEST_STAY_DAYS + 1) * DAY
+    latest = connection.scalar(select(func.max(requests.c.asked_at)).where(requests.c.station_id == station_id)) or 0
+    spans = (and_(requests.c.ends_at > start, usual), and_(~usual, requests.c.ends_at > latest))
+    return [it for span in spans for it in _of_station(connection, station_id, span, requests.c.arrival < end)]
 
 
 def carried_into(connection: Connection, station_id: str, moment: int) -> list[Booking]:
@@ -74,6 +83,12 @@ def first_asked_from(connection: Connection, station_id: str, moment: int) -> in
     return connection.scalar(query)
 
 
+def in_handover(connection: Connection, now: int) -> list[Found]:
+    """Bookings with a plan that is unconfirmed or waiting."""
+    rows = connection.execute(select(requests).where(requests.c.open_until.is_not(None), requests.c.open_until > now))
+    return [Found(row.station_id, booking_from(row)) for row in rows]
+
+
 def any_exist(connection: Connection) -> bool:
     return connection.scalar(select(requests.c.seq).limit(1)) is not None
 
@@ -83,7 +98,7 @@ def shortfalls(connection: Connection, now: int) -> tuple[int, int]:
     totals = select(func.count(), func.coalesce(func.sum(requests.c.shortfall), 0))
     # A literal 0, or the planner could not match the partial index.
     count, energy = connection.execute(
-        totals.where(requests.c.shortfall > literal_column("0"), requests.c.ends_at > now)
+        totals.where(requests.c.shortfall > literal_column("0"), requests.c.ends_at > now, requests.c.left_at.is_(None))
     ).one()
     return count, int(energy)
 

@@ -7,13 +7,14 @@ from typing import Any
 from sqlalchemy import Connection, Row, delete, func, insert, select
 
 from app.store import facts
-from app.store.tables import changes
+from app.store.tables import changes, requests
 
 FEED_LOCK = 0x616D7002
 PRUNED_AT_ONCE = 2000
 
 _LOCK = select(func.pg_advisory_xact_lock(FEED_LOCK))
 _INSERT = insert(changes)
+_WITH_METADATA = select(changes, requests.c.metadata).outerjoin(requests, requests.c.id == changes.c.request_id)
 
 
 def append(connection: Connection, rows: Sequence[dict[str, Any]]) -> None:
@@ -28,7 +29,7 @@ def append(connection: Connection, rows: Sequence[dict[str, Any]]) -> None:
 
 
 def after(connection: Connection, seq: int, *, station_id: str | None, limit: int) -> Sequence[Row[Any]]:
-    query = select(changes).where(changes.c.seq > seq).order_by(changes.c.seq).limit(limit)
+    query = _WITH_METADATA.where(changes.c.seq > seq).order_by(changes.c.seq).limit(limit)
     return connection.execute(query if station_id is None else query.where(changes.c.station_id == station_id)).all()
 
 

@@ -1,31 +1,46 @@
 """Between table rows and the objects that they store."""
 
-from dataclasses import asdict
 from typing import Any
 
 from sqlalchemy import Row
 
-from app.charging.booking import Booking, Change, Reading
+from app.charging.booking import Booking, Change, Intake, Reading
 from app.charging.forecast import Forecast
+from app.charging.handover import SETTLED, Handover, Replaced
 from app.charging.records import Decision, Prices, Reservation
 from app.charging.schedule import Period, Schedule
-from app.charging.terms import Charger, Power, Request
+from app.charging.terms import Charger, Outlet, Power, Request
+from app.charging.wiring import Gauge
 
 
 def booking_from(row: Row[Any]) -> Booking:
-    power = Power(row.min_power, row.max_power, row.power_step)
+    details, charger = row.details or {}, Charger(**row.charger) if row.charger else None
+    request = _request_from(row, details, charger)
+    obstacle, intake = details.get("obstacle"), details.get("intake")
     return Booking(
         id=row.id,
         fingerprint=row.fingerprint,
-        request=Request(row.asked_at, row.arrival, row.departure, row.energy_kwh, row.value, power, row.left_at),
-        charger=Charger(**row.charger) if row.charger else None,
-        decision=Decision(row.reason, row.threshold_value, row.room, row.alpha, row.overruled),
+        request=request,
+        charger=charger,
+        decision=Decision(
+            row.reason, row.threshold_value, row.room, row.alpha, row.overruled, obstacle and Gauge(*obstacle)
+        ),
         status=row.status,
         schedule=schedule_from(row.schedule),
         revision=row.revision,
         shortfall=row.shortfall,
         reading=None if row.read_at is None else Reading(row.read_at, row.delivered),
-        reservation=Reservation(row.reserved_at, row.slot_seconds, row.reservation) if row.reservation else None,
+        reservation=None
+        if row.reservation is None
+        else Reservation(row.reserved_at, row.slot_seconds, row.reservation),
+        part=row.promised if request.partial and row.reason is None else None,
+        offer_value=details.get("offer_value"),
+        reading_stamp=details.get("reading_stamp"),
+        intake=intake and Intake(*intake),
+        margin=details.get("margin", 0),
+        handover=_handover_from(row.handover) if row.handover else SETTLED,
+        metadata=row.metadata,
+        own_profile_id=row.promised is None,
     )
 
 
@@ -34,36 +49,38 @@ def schedule_from(document: list[list[int]]) -> Schedule:
 
 
 def new_booking_row(station_id: str, booking: Booking) -> dict[str, Any]:
-    request, decision = booking.request, booking.decision
+    decision = booking.decision
     return {
         "id": booking.id,
         "station_id": station_id,
         "fingerprint": booking.fingerprint,
-        "asked_at": request.asked_at,
-        "arrival": request.arrival,
-        "min_power": request.power.least,
-        "max_power": request.power.most,
-        "power_step": request.power.step,
-        "charger": asdict(booking.charger) if booking.charger else None,
+        "asked_at": booking.request.asked_at,
         "reason": decision.reason,
         "threshold_value": decision.threshold_value,
         "room": decision.room,
         "alpha": decision.alpha,
         "overruled": decision.overruled,
+        "metadata": booking.metadata,
         **revised_booking_row(booking),
     }
 
 
 def revised_booking_row(booking: Booking) -> dict[str, Any]:
     """The columns that can change after the decision."""
+    request, handover = booking.request, booking.handover
     read_at, delivered = booking.reading or (None, None)
     reserved_at, slot_seconds, reservation = booking.reservation or (None, None, None)
     return {
-        "departure": booking.request.departure,
-        "left_at": booking.request.left_at,
+        "arrival": request.arrival,
+        "departure": request.departure,
+        "left_at": request.left_at,
         "ends_at": booking.ends_at,
-        "energy_kwh": booking.request.energy_kwh,
-        "value": booking.request.value,
+        "energy_kwh": request.energy_kwh,
+        "value": request.value,
+        "min_power": request.power.least,
+        "max_power": request.power.most,
+        "power_step": request.power.step,
+        "charger": booking.charger,
         "status": booking.status,
         "revision": booking.revision,
         "shortfall": booking.shortfall,
@@ -73,7 +90,53 @@ def revised_booking_row(booking: Booking) -> dict[str, Any]:
         "reserved_at": reserved_at,
         "slot_seconds": slot_seconds,
         "reservation": reservation,
+        "promised": None if booking.own_profile_id else booking.promised,
+        "details": _details(booking) or None,
+        "handover": None if handover == SETTLED else handover._asdict(),
+        "open_until": booking.holds_until if handover.is_open else None,
+        "unconfirmed": handover.since is not None,
     }
+
+
+def _details(booking: Booking) -> dict[str, Any]:
+    request = booking.request
+    details = {
+        "least_kwh": request.least_kwh,
+        "overstays": request.overstays or None,
+        "value_per_kwh": request.value_per_kwh,
+        "valued": None if request.valued else False,
+        "circuit": request.outlet.circuit,
+        "lines": request.outlet.lines or None,
+        "obstacle": booking.decision.obstacle,
+        "offer_value": booking.offer_value,
+        "reading_stamp": booking.reading_stamp,
+        "intake": booking.intake,
+        "margin": booking.margin or None,
+    }
+    return {name: value for name, value in details.items() if value is not None}
+
+
+def _request_from(row: Row[Any], details: dict[str, Any], charger: Charger | None) -> Request:
+    return Request(
+        row.asked_at,
+        row.arrival,
+        row.departure,
+        row.energy_kwh,
+        row.value,
+        Power(row.min_power, row.max_power, row.power_step),
+        row.left_at,
+        least_kwh=details.get("least_kwh"),
+        overstays=details.get("overstays", False),
+        value_per_kwh=details.get("value_per_kwh"),
+        valued=details.get("valued", True),
+        outlet=Outlet.of(charger, details.get("circuit"), details.get("lines", ())),
+    )
+
+
+def _handover_from(document: dict[str, Any]) -> Handover:
+    earlier = tuple(Replaced(revision, at, schedule_from(plan)) for revision, at, plan in document["earlier"])
+    target = None if document["target"] is None else schedule_from(document["target"])
+    return Handover(**document)._replace(earlier=earlier, target=target)
 
 
 def change_row(station_id: str, change: Change, written_at: int) -> dict[str, Any]:

@@ -6,26 +6,27 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import Connection, Row, and_, bindparam, delete, func, insert, select, update
+from sqlalchemy import Connection, Row, and_, bindparam, delete, func, insert, select, union_all, update
 
 from app.charging.booking import Booking
+from app.charging.limits import replaced
 from app.charging.records import Pledges, Prices
 from app.charging.station import Station
-from app.charging.terms import Limit
+from app.charging.terms import UNLIMITED, Limit
 from app.schemas.stations import StationSettings
 from app.store.rows import booking_from, prices_document, prices_from
 from app.store.tables import limits, requests, stations
 
 _WANTED = stations.c.id.in_(bindparam("ids", expanding=True))
 _STATIONS = select(stations).where(_WANTED)
-_BOOKINGS = (
-    select(requests)
-    .join(stations, and_(requests.c.station_id == stations.c.id, requests.c.ends_at > stations.c.as_of))
-    .where(_WANTED)
+_OF_WANTED = select(requests).join(stations, requests.c.station_id == stations.c.id).where(_WANTED)
+_BOOKINGS = union_all(
+    _OF_WANTED.where(requests.c.ends_at > stations.c.as_of),
+    _OF_WANTED.where(requests.c.open_until > stations.c.as_of, requests.c.ends_at + 0 <= stations.c.as_of),
 )
 _LIMITS = (
     select(limits)
-    .join(stations, and_(limits.c.station_id == stations.c.id, limits.c.ends_at > stations.c.as_of))
+    .join(stations, and_(limits.c.station_id == stations.c.id, limits.c.ends_at >= stations.c.as_of))
     .where(_WANTED)
 )
 _versions = random.Random()
@@ -101,27 +102,30 @@ def limits_between(connection: Connection, id: str, start: int, end: int) -> tup
     return tuple(sorted(map(_limit_from, connection.execute(query))))
 
 
+def save_limits(connection: Connection, id: str, record: Collection[Limit], *, since: int) -> None:
+    """Make the stored limits those of this record, apart from the ones that had ended before this time."""
+    connection.execute(delete(limits).where(limits.c.station_id == id, limits.c.ends_at >= since))
+    _add_limits(connection, id, [limit for limit in record if limit.end >= since])
+
+
 def replace_limits(connection: Connection, id: str, new: Collection[Limit], *, now: int) -> None:
     """Limits that have begun end now, and stay on record."""
-    unfinished = and_(limits.c.station_id == id, limits.c.ends_at > now)
-    connection.execute(delete(limits).where(unfinished, limits.c.starts_at >= now))
-    connection.execute(update(limits).where(unfinished).values(ends_at=now))
-    _add_limits(connection, id, new)
+    save_limits(connection, id, replaced(limits_between(connection, id, now - 1, 2**62), new, now), since=now)
 
 
 def record_former_capacity(connection: Connection, id: str, watts: int, *, until: int) -> None:
-    since = connection.scalar(select(func.max(limits.c.ends_at)).where(limits.c.station_id == id, limits.c.former))
-    _add_limits(connection, id, [Limit(since or 0, until, watts, former=True)])
+    _add_limits(connection, id, [Limit(0, until, watts, former=True)])
 
 
 def _add_limits(connection: Connection, id: str, new: Collection[Limit]) -> None:
-    columns = ("starts_at", "ends_at", "watts", "former")
+    columns = ("starts_at", "ends_at", "watts", "former", "circuit", "milliamps")
     if rows := [{"station_id": id, **dict(zip(columns, limit, strict=True))} for limit in new]:
         connection.execute(insert(limits), rows)
 
 
 def _limit_from(row: Row[Any]) -> Limit:
-    return Limit(row.starts_at, row.ends_at, row.watts, row.former)
+    milliamps = UNLIMITED if row.milliamps is None else row.milliamps
+    return Limit(row.starts_at, row.ends_at, row.watts, row.former, row.circuit or "", milliamps)
 
 
 def _station_from(row: Row[Any], bookings: list[Booking], present: list[Limit]) -> StoredStation:
@@ -133,5 +137,6 @@ def _station_from(row: Row[Any], bookings: list[Booking], present: list[Limit]) 
         bookings=bookings,
         pledges=Pledges(**row.pledges) if row.pledges else None,
         revise_at=row.revise_at,
+        cuts=tuple(row.cuts or ()),
     )
     return StoredStation(row.id, row.version, settings, live, row.learn_at, row.learned_until)

@@ -22,6 +22,7 @@ metadata = MetaData()
 # SQLite makes a column its row id only if the type is spelled INTEGER.
 Serial = BigInteger().with_variant(Integer, "sqlite")
 Document = JSON(none_as_null=True)
+_IS_OPEN = text("open_until IS NOT NULL")
 
 
 def _required(name: str, kind: Any) -> Column[Any]:
@@ -41,6 +42,7 @@ stations = Table(
     _required("settings", Document),
     _required("prices", Document),
     Column("pledges", Document),
+    Column("cuts", Document),  # times inside slots at which a reservation changes
 )
 
 limits = Table(
@@ -52,6 +54,8 @@ limits = Table(
     _required("ends_at", BigInteger),
     _required("watts", BigInteger),
     _required("former", Boolean),
+    Column("circuit", Text),
+    Column("milliamps", BigInteger),
     Index("ix_limits_by_end", "station_id", "ends_at"),
 )
 
@@ -65,7 +69,7 @@ requests = Table(
     _required("fingerprint", Text),
     _required("asked_at", BigInteger),
     _required("arrival", BigInteger),
-    _required("departure", BigInteger),
+    _required("departure", BigInteger),  # 0 if the driver gave none, and likewise the energy
     Column("left_at", BigInteger),
     Column("ends_at", BigInteger),
     _required("energy_kwh", Double),
@@ -87,11 +91,18 @@ requests = Table(
     _required("schedule", Document),  # [start, end, watts] for each period
     Column("reserved_at", BigInteger),
     Column("slot_seconds", Integer),
-    Column("reservation", LargeBinary),  # little-endian 32-bit pairs of held and planned watts, one pair a slot
+    Column("reservation", LargeBinary),  # little-endian 32-bit numbers, as `Reservation` describes
+    Column("promised", BigInteger),  # null in rows from release 0.1, whose promise is all of their energy
+    Column("details", Document),  # whatever is not as in the plainest of requests
+    Column("handover", Document),
+    Column("open_until", BigInteger),  # set while a plan is unconfirmed or waiting
+    Column("unconfirmed", Boolean),
+    Column("metadata", Document),
     Index("ix_requests_by_id", "id", unique=True),
     Index("ix_requests_by_time", "station_id", "asked_at", "seq"),
     Index("ix_requests_by_end", "station_id", "ends_at"),
     Index("ix_requests_short", "ends_at", sqlite_where=text("shortfall > 0"), postgresql_where=text("shortfall > 0")),
+    Index("ix_requests_open", "station_id", "open_until", sqlite_where=_IS_OPEN, postgresql_where=_IS_OPEN),
 )
 
 changes = Table(
@@ -125,6 +136,8 @@ days = Table(
     _required("hindsight_bound", Double),
     _required("outside_value_range", Integer),
     _required("guard_overruled", Integer),
+    Column("promised_kwh", Double),  # null for days that release 0.1 learned
+    Column("delivered_kwh", Double),
 )
 
 # Apart from `stations`, whose rows are rewritten with every decision and should stay small.

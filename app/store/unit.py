@@ -3,11 +3,14 @@
 import time
 from collections import OrderedDict
 from collections.abc import Collection
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, bindparam, insert, select, update
 
 from app.charging.booking import Booking
+from app.charging.records import Prices
+from app.charging.terms import Limit
+from app.schemas.stations import StationSettings
 from app.store import bookings, changes, rows, stations, tables
 from app.store.bookings import Found
 from app.store.stations import StoredStation
@@ -33,17 +36,40 @@ class Cache(OrderedDict[str, StoredStation]):
             self.popitem(last=False)
 
 
+class _Snapshot(NamedTuple):
+    """All that is stored of a station, but for its bookings. None of it can change in place."""
+
+    now: int
+    times: tuple[object, ...]
+    settings: StationSettings
+    prices: Prices
+    limits: tuple[Limit, ...]
+
+    @classmethod
+    def of(cls, station: StoredStation) -> "_Snapshot":
+        live = station.live
+        # Storing the time once a day is over closes it: no worker can date a decision inside it, whatever its clock.
+        day_is_over = station.learn_at is not None and station.learn_at <= live.now
+        times = live.revise_at, station.learn_at, station.learned_until, day_is_over, live.cuts
+        return cls(live.now, times, station.settings, live.prices, live.terms.limits)
+
+
 class Unit:
     def __init__(
         self, connection: Connection, cache: Cache, *, station_ids: Collection[str], request_ids: Collection[str]
     ) -> None:
         self.connection, self._cache = connection, cache
         self._stations: dict[str, StoredStation] = {}
-        self._marks: dict[str, tuple[Any, ...] | None] = {}  # each station's due times as loaded; None forces a write
+        self._as_loaded: dict[str, _Snapshot] = {}
         self._new: dict[str, Found] = {}
         self.published = False
         self.lock(station_ids)
-        self._stored = bookings.find(connection, request_ids)
+        self._stored = {
+            id: Found(station.id, station.live.bookings[id])
+            for station in self._stations.values()
+            for id in station.live.bookings.keys() & request_ids
+        }
+        self._stored |= bookings.find(connection, [id for id in request_ids if id not in self._stored])
 
     def lock(self, ids: Collection[str]) -> None:
         stale = []
@@ -77,11 +103,12 @@ class Unit:
         return next((it.booking.request.asked_at for it in self._new.values() if it.station_id == station.id), None)
 
     def mark_changed(self, station: StoredStation) -> None:
-        """For a change that no booking shows."""
-        self._marks[station.id] = None
+        """Write the station although nothing has changed, so that other processes load it afresh."""
+        self._as_loaded[station.id] = self._as_loaded[station.id]._replace(times=())
 
     def flush(self) -> None:
-        changed = [it for it in self._stations.values() if it.live.touched or self._marks[it.id] != _mark(it)]
+        """Write whatever differs from what was loaded."""
+        changed = [station for station in self._stations.values() if self._save_rare_changes(station)]
         touched = {id: booking for station in changed for id, booking in station.live.touched.items()}
         inserts = [rows.new_booking_row(found.station_id, touched.pop(id)) for id, found in self._new.items()]
         updates = [{"key": id, **rows.revised_booking_row(booking)} for id, booking in touched.items()]
@@ -99,16 +126,20 @@ class Unit:
 
     def committed(self) -> None:
         for station in self._stations.values():
-            station.live.touched.clear()
-            station.live.changes.clear()
+            station.live.stored()
             self._cache.keep(station)
 
     def _adopt(self, station: StoredStation) -> None:
-        self._stations[station.id], self._marks[station.id] = station, _mark(station)
+        self._stations[station.id], self._as_loaded[station.id] = station, _Snapshot.of(station)
 
-
-def _mark(station: StoredStation) -> tuple[Any, ...]:
-    return station.live.revise_at, station.learn_at, station.learned_until
+    def _save_rare_changes(self, station: StoredStation) -> bool:
+        """Write its settings, prices and limits if they are new, and say whether anything of it has changed."""
+        old, new = self._as_loaded[station.id], _Snapshot.of(station)
+        if (old.settings, old.prices) != (new.settings, new.prices):
+            stations.save_settings(self.connection, station)
+        if old.limits != new.limits:
+            stations.save_limits(self.connection, station.id, new.limits, since=old.now)
+        return bool(station.live.touched) or old[1:] != new[1:]
 
 
 def _next_station_row(station: StoredStation) -> dict[str, Any]:
@@ -121,4 +152,5 @@ def _next_station_row(station: StoredStation) -> dict[str, Any]:
         "learn_at": station.learn_at,
         "learned_until": station.learned_until,
         "pledges": pledges._asdict() if pledges else None,
+        "cuts": station.live.cuts or None,
     }

@@ -26,7 +26,7 @@ def test_a_clock_step_makes_each_revision_at_its_own_time(api):
     api.station(pull_forward=True)
     api.ask(0, 10, 11, id="a")
     api.clock(12)
-    assert [entry["at"][11:16] for entry in api.all("/changes")] == ["00:00", "00:15", "00:30", "00:45"]
+    assert [entry["at"][11:16] for entry in api.all("/changes")] == ["00:00", "00:14", "00:29", "00:44"]
     assert plan(api.record("a")) == [(0, 1, 11)]
 
 

@@ -69,7 +69,7 @@ def test_energy_that_the_meter_misses_is_planned_again_from_free_capacity_only(a
 @pytest.mark.parametrize(("delivered", "freed"), [(22, 11), (16, 5)], ids=["full early", "meter ahead"])
 def test_what_a_car_no_longer_needs_is_freed(api, delivered, freed):
     api.station()
-    api.ask(0, 2, 22, id="a")
+    api.ask(0, 2, 22, id="a", max_power_kw=22)
     api.clock(1)
     meter(api, "a", 1, delivered)
     assert api.ask(1, 2, 11.001, max_power_kw=22)["max_energy_kwh"] == freed

@@ -138,9 +138,9 @@ def test_the_start_is_in_whole_utc_seconds_and_idle_time_is_a_period_of_zero(api
         assert "duration" not in str(record)
 
 
-def test_a_revision_keeps_the_profile_id_and_another_request_has_its_own(api):
-    def identity(id):
-        inner = profile(api, id, "ocpp2.0.1")["payload"]["chargingProfile"]
+def test_a_transaction_keeps_its_profile_id_through_revisions_and_new_requests(api):
+    def identity(id, transaction_id=7):
+        inner = profile(api, id, "ocpp2.0.1", transaction_id=transaction_id)["payload"]["chargingProfile"]
         return inner["id"], inner["stackLevel"]
 
     api.station(charger=ONE_PHASE)
@@ -150,7 +150,9 @@ def test_a_revision_keeps_the_profile_id_and_another_request_has_its_own(api):
     api.clock(1)
     api.ok("PATCH", "/requests/car", {"energy_kwh": 5})
     assert profile(api)["revision"] == 2
-    assert identity("car") == first != identity("other")
+    api.ok("POST", "/requests/car/cancel")
+    admit(api, 1, 4, 5, id="again")
+    assert identity("car") == identity("again") == first != identity("other", transaction_id=8)
     assert 0 < first[0] < 2**31
 
 

@@ -39,6 +39,12 @@ def test_an_admitted_request_gets_its_plan_and_can_be_read_back(api):
             "delivered_kwh": None,
             "decided_at": "2027-03-01T00:00:00Z",
             "ended_at": None,
+            "promised_kwh": 18,
+            "value_per_kwh": 0.35,
+            "pinned": False,
+            "waiting_kwh": 0,
+            **dict.fromkeys(["min_energy_kwh", "circuit", "lines", "limited_by", "max_energy_value", "metadata"]),
+            **dict.fromkeys(["confirmed_revision", "unconfirmed_since"]),
         }
     )
 

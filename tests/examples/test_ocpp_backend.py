@@ -78,14 +78,13 @@ async def test_a_congested_day_stays_within_capacity_and_keeps_every_promise(api
 
 
 @story
-async def test_cars_that_trade_slots_stay_within_capacity_after_each_profile(api):
+async def test_cars_that_a_limit_moves_stay_within_capacity_after_each_profile(api):
     drivers = {"van": Wish(20, 4, 2), "taxi": Wish(8, 3, 2)}
     async with open_depot(api, drivers, capacity_kw=11.04) as depot:
         for id in drivers:
             await depot.arrive(id)
         await depot.limit(1, 2, 6)
         await depot.run_until(4)
-    assert any(entry["interim"] for entry in api.all("/changes"))
     assert depot.grid.overloads == []
     assert all(depot.grid.kwh(id) >= wish.energy_kwh for id, wish in drivers.items())
 

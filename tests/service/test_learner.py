@@ -35,6 +35,8 @@ def test_a_day_is_learned_at_local_midnight_and_decides_the_next(api):
         "hindsight_bound": pytest.approx(20 * 0.5 + 5.01),
         "outside_value_range": 2,
         "guard_overruled": 0,
+        "promised_kwh": 2 * admitted + 1,
+        "delivered_kwh": 2 * admitted + 1,
     }
     tomorrow = cheap_day(api, 1)
     assert tomorrow[0]["alpha"] == day["next_alpha"] < 1

@@ -11,7 +11,12 @@ from app.store.tables import metadata
 from tests.production.load import together
 
 # Read from the catalogue, because Alembic's own comparison overlooks an index's condition and AUTOINCREMENT.
-SQLITE_SCHEMA = "SELECT tbl_name, sql FROM sqlite_master WHERE sql IS NOT NULL"
+SQLITE_SCHEMA = """
+    SELECT t.name, printf('%s %s %d %d', c.name, c.type, c."notnull", c.pk)
+    FROM sqlite_master t, pragma_table_info(t.name) c WHERE t.type = 'table'
+    UNION ALL SELECT tbl_name, sql FROM sqlite_master WHERE type = 'index' AND sql IS NOT NULL
+    UNION ALL SELECT name, 'AUTOINCREMENT' FROM sqlite_master WHERE sql LIKE '%AUTOINCREMENT%'
+"""
 POSTGRES_SCHEMA = """
     SELECT table_name, concat_ws(' ', column_name, data_type, is_nullable, column_default)
     FROM information_schema.columns WHERE table_schema = 'public'

@@ -1,11 +1,16 @@
 """Checks the four rules on the service's replies. It shares no code with the service."""
 
+from collections import defaultdict
 from datetime import datetime
 from fractions import Fraction
+from functools import lru_cache
 
 KWH_TOLERANCE = 1e-6
+NEGLIGIBLE_KWH = 0.05
+LINES = ["L1", "L2", "L3"]
 
 
+@lru_cache(maxsize=1 << 16)
 def seconds(text):
     return int(datetime.fromisoformat(text).timestamp())
 
@@ -22,78 +27,164 @@ def past_of(record, now):
     return [(start, min(end, now), watts) for start, end, watts in periods(record) if start < now]
 
 
+def future_of(record, now):
+    return [period for period in periods(record) if period[1] > now]
+
+
 def power_at(plans, moment):
     return sum(watts for plan in plans for start, end, watts in plan if start <= moment < end)
 
 
-class Auditor:
+class Wiring:
+    """A station's limits, by name: "site", (circuit, "kW") or (circuit, line). Amounts are in watts or amps."""
+
+    def __init__(self, capacity_kw):
+        self.capacity_kw, self.circuits, self.supply = capacity_kw, [], {"volts": 230, "phases": 3}
+        self.limits = []  # start, end, kW and, on a circuit, its id and amps
+
+    def capacity(self, name, moment):
+        circuit, unit = (None, "kW") if name == "site" else name
+        running = [(*limit, None, None)[2:5] for limit in self.limits if limit[0] <= moment < limit[1]]
+        amounts = [kw if unit == "kW" else amps for kw, id, amps in running if id == circuit]
+        lasting = next((it for it in self.circuits if it["id"] == circuit), {"max_kw": self.capacity_kw})
+        rated = lasting.get("max_kw" if unit == "kW" else "max_amps")
+        amount = min((it for it in amounts if it is not None), default=1e9 if rated is None else rated)
+        return round(1000 * amount) if unit == "kW" else amount
+
+    def shares(self, record):
+        """What one watt to this car puts on each limit."""
+        parents = {circuit["id"]: circuit.get("parent") for circuit in self.circuits}
+        path = [record.get("circuit")] if record.get("circuit") in parents else list(parents)
+        while len(path) < len(parents) and parents[path[-1]]:
+            path.append(parents[path[-1]])
+        lines, charger = record.get("lines") or LINES, record["charger"]
+        if charger and charger["phases"]:
+            watts_per_amp = charger["volts"] * charger["phases"]
+        elif charger or record.get("lines"):
+            watts_per_amp = self.supply["volts"] * (len(lines) if charger or len(lines) != 2 else 1)
+        else:
+            watts_per_amp = self.supply["volts"] * self.supply["phases"]
+        on_lines = {(id, line): 1 / watts_per_amp for id in path for line in lines}
+        return {"site": 1, **{(id, "kW"): 1 for id in path}, **on_lines}
+
+    def overloads(self, cars, now):
+        """When and where a limit is exceeded. A car is its record, and the plans that it may be following."""
+        changes = defaultdict(lambda: defaultdict(float))
+        for moment in (now, *(edge for limit in self.limits for edge in limit[:2] if edge > now)):
+            changes[moment] = defaultdict(float)
+        for record, plans in cars:
+            shares, last = self.shares(record), 0
+            for moment in sorted({max(now, edge) for plan in plans for period in plan for edge in period[:2]}):
+                watts = max(power_at([plan], moment) for plan in plans)
+                for name, share in shares.items() if watts != last else ():
+                    changes[moment][name] += (watts - last) * share
+                last = watts
+        loads, found = defaultdict(float), []
+        for moment in sorted(changes):
+            for name, change in changes[moment].items():
+                loads[name] += change
+            found += [(moment, name) for name, load in loads.items() if load > 1e-6 + self.capacity(name, moment)]
+        return found
+
+
+class Auditor(Wiring):
     """Tell it what was done to one station, and show it every record and every entry of the feed."""
 
     def __init__(self, capacity_kw):
-        self.capacity_kw, self.limits = capacity_kw, []
+        super().__init__(capacity_kw)
         self.readings = {}  # by request: when, and how many kWh
-        self.capacity_was_cut = False
+        self.capacity_was_cut = False  # or anything else happened that can break a promise
         self._records, self._seen_at = {}, 0
         self._applied = {}  # by request: the feed's latest entry
 
-    def capacity_at(self, moment):
-        limited = [kw for start, end, kw in self.limits if start <= moment < end]
-        return round(1000 * min(limited, default=self.capacity_kw))
-
     def check(self, records, now):
+        """The records need not include those that had ended, and were seen, before."""
         records = {record["id"]: record for record in records}
-        self._check_capacity(records.values(), now)
-        for record in records.values():
-            self._check_promise(record)
-        for id, before in self._records.items():
-            assert records[id]["admitted"] == before["admitted"], "rule 3: an answer changed"
-            assert past_of(records[id], self._seen_at) == past_of(before, self._seen_at), "rule 4: the past changed"
-            assert (records[id]["revision"] > before["revision"]) >= (records[id]["schedule"] != before["schedule"])
-        for id, entry in self._applied.items():
-            assert (entry["schedule"], entry["revision"]) == (records[id]["schedule"], records[id]["revision"])
-        assert set(self._applied) == {id for id, record in records.items() if record["admitted"]}
+        cars = [(record, [future_of(record, now)]) for record in records.values()]
+        assert not self.overloads([car for car in cars if not car[0].get("pinned")], now), "rule 1: over a limit"
+        for id, record in records.items():
+            self._check_plan(record)
+            self._check_promise(record, now)
+            if before := self._records.get(id):
+                assert record["admitted"] == before["admitted"], "rule 3: an answer changed"
+                assert past_of(record, self._seen_at) == past_of(before, self._seen_at), "rule 4: the past changed"
+                assert (record["revision"] > before["revision"]) >= (record["schedule"] != before["schedule"])
+            entry = self._applied.get(id)
+            assert bool(entry) == record["admitted"], "a plan is missing from the feed"
+            assert not entry or (entry["schedule"], entry["revision"]) == (record["schedule"], record["revision"])
         self._records, self._seen_at = records, now
 
-    def apply(self, entry):
-        """No entry may raise the load to beyond the capacity, even for as long as it takes to apply the next."""
-        old = self._applied.get(entry["request_id"], {"schedule": [], "revision": 0})
+    def apply(self, entry, records=None):
+        """An entry may not raise any load to beyond its limit, even for as long as it takes to apply the next.
+
+        With circuits it needs the records, which say where each car is.
+        """
+        id, now = entry["request_id"], seconds(entry["at"])
+        old = self.note(entry)
+        plain = {"charger": None}
+        cars = {key: ((records or {}).get(key, plain), [future_of(it, now)]) for key, it in self._applied.items()}
+        for moment, name in self.overloads([car for car in cars.values() if car[1][0]], now):
+            rose = power_at([periods(entry)], moment) > power_at([periods(old)], moment)
+            assert not (rose and name in self.shares(cars[id][0])), "an increase came before its decrease"
+
+    def note(self, entry):
+        """Take an entry whose place in the order does not matter, and give the one before it."""
+        old, now = self._applied.get(entry["request_id"], {"schedule": [], "revision": 0}), seconds(entry["at"])
         assert entry["revision"] == old["revision"] + 1
-        assert past_of(entry, seconds(entry["at"])) == past_of(old, seconds(entry["at"])), "rule 4: back-dated"
+        assert past_of(entry, now) == past_of(old, now), "rule 4: back-dated"
         self._applied[entry["request_id"]] = entry
-        now, before, after = seconds(entry["at"]), periods(old), periods(entry)
-        plans = [[period for period in periods(other) if period[1] > now] for other in self._applied.values()]
-        for moment in self._moments([*plans, before], now):
-            if power_at([after], moment) > power_at([before], moment):
-                assert power_at(plans, moment) <= self.capacity_at(moment), "an increase came before its decrease"
+        return old
 
-    def _moments(self, plans, now):
-        edges = {edge for spans in [*plans, self.limits] for span in spans for edge in span[:2]}
-        return [now, *(edge for edge in edges if edge > now)]
+    def forget(self, id):
+        self._applied.pop(id, None)
 
-    def _check_capacity(self, records, now):
-        plans = [[period for period in periods(record) if period[1] > now] for record in records]
-        for moment in self._moments(plans, now):
-            assert power_at(plans, moment) <= self.capacity_at(moment), "rule 1: over capacity"
-
-    def _check_promise(self, record):
+    def _check_plan(self, record):
         if not record["admitted"]:
-            assert record["schedule"] == []
-            return
-        free_from, departure = (
-            max(seconds(record["arrival"]), seconds(record["decided_at"])),
-            seconds(record["departure"]),
-        )
+            assert (record["schedule"], record["promised_kwh"]) == ([], 0)
+        free_from, charger = max(seconds(record["arrival"]), seconds(record["decided_at"])), record["charger"]
         for start, end, watts in periods(record):
-            assert free_from <= start < end <= departure, "rule 2: outside the stay"
-            assert max(record["min_power_kw"], 0.001) <= watts / 1000 <= record["max_power_kw"], "rule 2: power limits"
-            if (charger := record["charger"]) and charger["unit"] == "A":
-                assert Fraction(10 * watts, charger["volts"] * charger["phases"]).denominator == 1, "rule 2: steps"
+            assert free_from <= start < end, "rule 2: outside the stay"
             free_from = end
-        if record["ended_at"] and seconds(record["ended_at"]) < departure:
-            assert free_from <= seconds(record["ended_at"]) or not record["schedule"], "it charges after it left"
+            if end > self._seen_at and not self._is_corrected(record, start):
+                assert max(record["min_power_kw"], 0.001) <= watts / 1000 <= record["max_power_kw"], "rule 2: power"
+                if charger and charger["unit"] == "A":
+                    amps = Fraction(watts, charger["volts"] * (charger["phases"] or 1))
+                    assert (amps / Fraction(str(charger["step_amps"]))).denominator == 1, "rule 2: steps"
+        if record["schedule"] and record["ended_at"]:
+            assert free_from <= seconds(record["ended_at"]), "it charges after it left"
+        if record["schedule"] and record["min_energy_kwh"] is None:
+            assert free_from <= seconds(record["departure"]), "rule 2: outside the stay"
+
+    def _is_corrected(self, record, start):
+        """Whether the period was made for a car whose power has been corrected since."""
+        before = self._records.get(record["id"], record)
+        facts = ("min_power_kw", "max_power_kw", "charger")
+        return start <= self._seen_at and any(before[name] != record[name] for name in facts)
+
+    def _check_promise(self, record, now):
+        if not record["promised_kwh"]:
+            assert not record["shortfall_kwh"]
             return
-        read_at, delivered = self.readings.get(record["id"], (0, 0))
-        lacking = record["energy_kwh"] - delivered - kwh_between(record, read_at, departure)
-        assert abs(max(0, lacking) - record["shortfall_kwh"]) <= KWH_TOLERANCE, "rule 2: energy and shortfall"
+        assert record["promised_kwh"] <= record["energy_kwh"]
+        assert record["promised_kwh"] >= (
+            record["energy_kwh"] if record["min_energy_kwh"] is None else record["min_energy_kwh"] - KWH_TOLERANCE
+        )
         if record["shortfall_kwh"]:
             assert self.capacity_was_cut or record["id"] in self.readings, "rule 2: short with no outside cause"
+        least, most = (0 if kwh < NEGLIGIBLE_KWH - KWH_TOLERANCE else kwh for kwh in self._shortfall(record, now))
+        if not NEGLIGIBLE_KWH - KWH_TOLERANCE <= least <= NEGLIGIBLE_KWH + KWH_TOLERANCE:
+            assert least - KWH_TOLERANCE <= record["shortfall_kwh"] <= most + KWH_TOLERANCE, "rule 2: the shortfall"
+
+    def _shortfall(self, record, now):
+        """The least and the most that it can be. They differ only where the plan no longer tells the whole story."""
+        (read_at, delivered), departure = self.readings.get(record["id"], (0, 0)), seconds(record["departure"])
+        lacking = record["promised_kwh"] - delivered - kwh_between(record, read_at, departure)
+        if record["ended_at"] and (left_at := seconds(record["ended_at"])) < departure:
+            if record["status"] == "cancelled":
+                return 0, record["promised_kwh"]
+            return lacking - record["max_power_kw"] * (departure - left_at) / 3600, lacking
+        if read_at > departure:
+            return lacking, lacking + kwh_between(record, departure, read_at)
+        if record["waiting_kwh"] and departure > now:  # it is worked out afresh when the wait ends
+            return 0, lacking
+        return lacking, lacking

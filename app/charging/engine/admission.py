@@ -1,4 +1,4 @@
-"""The decision: plan a request, price the plan, and admit it if its value covers the price."""
+"""The decision on a request for all or nothing: plan it, price the plan, and admit it if its value covers the price."""
 
 import math
 
@@ -14,32 +14,26 @@ from app.charging.engine.book import (
     STAY_TOO_SHORT,
     Book,
     Car,
-    Cell,
-    Slot,
-    Table,
     Verdict,
     missing,
-    slot_at,
     stay,
 )
-from app.charging.engine.compiling import compiled
-from app.charging.engine.filling import Basin, pour, volume
-from app.charging.engine.lending import lend, recall
+from app.charging.engine.compiling import allocating, compiled
+from app.charging.engine.filling import Basin, volume
+from app.charging.engine.loads import fullest, hold, utilization
 from app.charging.engine.planning import reserve
-from app.charging.engine.pricing import bounded, free_basin, price, utilization
-from app.charging.engine.rearranging import density, follow_moves, make_room
+from app.charging.engine.pricing import TIE, bounded, price
+from app.charging.engine.rearranging import follow_moves, make_room
+from app.charging.engine.selling import basin_for_sale, pour_whole_slots
 
-TIE = 1e-9  # at a flat tariff every request is a tie, so float noise must not decide
 MOST_EFFORT = 2e6  # on moving others for one request, which holds the station's lock meanwhile
 
 
-@compiled
-def decide(book: Book, verdict: Verdict, commit: bool) -> None:
-    """Decide on the car in the first unused row. Unless `commit` is set, the book stays as it was."""
+@allocating
+def decide_whole(book: Book, car: Car, verdict: Verdict, commit: bool) -> None:
     state = book.state[0]
-    car = enter(book)
-    basin = free_basin(book, car)
-    verdict.room, verdict.threshold, verdict.overruled = volume(basin), math.nan, False
+    basin = basin_for_sale(book, car)
+    verdict.room = volume(basin)
     if car.owed > car.max_power * (car.departure - max(car.arrival, state.now)):
         verdict.reason = STAY_TOO_SHORT
     elif car.owed <= verdict.room:
@@ -48,49 +42,24 @@ def decide(book: Book, verdict: Verdict, commit: bool) -> None:
         _decide_by_moving_others(book, car, verdict, commit)
     else:
         verdict.reason = NO_CAPACITY
-    if commit and verdict.reason == ADMITTED:
-        recall(book)
-        if state.pull_forward:
-            lend(book)
-    else:
-        _withdraw(book, car)
+    verdict.promised = car.owed if verdict.reason == ADMITTED else 0
 
 
-@compiled
-def enter(book: Book) -> Car:
-    """Put the car in the first unused row on the book, holding nothing."""
-    state = book.state[0]
-    car = book.cars[state.car_count]
-    first, end = stay(state, car)
-    car.cell, car.present = state.cell_count - first, True
-    state.car_count += 1
-    state.cell_count += end - first
-    state.horizon = max(state.horizon, end)
-    return car
-
-
-@compiled
-def _withdraw(book: Book, car: Car) -> None:
-    state = book.state[0]
-    first, end = stay(state, car)
-    state.car_count -= 1
-    state.cell_count -= end - first
-
-
-@compiled
+@allocating
 def _decide_on_free_capacity(book: Book, car: Car, basin: Basin, verdict: Verdict, commit: bool) -> None:
     state = book.state[0]
     first, end = stay(state, car)
     slots = book.slots[first:end]
-    pour(basin, car, car.owed)
+    pour_whole_slots(book, car, basin)
     loads, prices = np.empty(len(basin), np.int64), np.empty(len(basin))
     for index in range(len(basin)):
-        loads[index] = slots[index].held + basin[index].watts
-        prices[index] = price(state, slots[index], slots[index].held, loads[index])
+        loads[index], before = slots[index].held + basin[index].watts, fullest(book, car, first + index, False)[0]
+        after = before + basin[index].watts / basin[index].width
+        prices[index] = price(state, slots[index], before, after) if basin[index].watts else 0.0
     verdict.threshold = advice = _worth(book, car, _mean(prices, basin))
     if state.has_forecast and state.guard_ratio:
         # The advice's plan needs enough value to pay for its pledges; from some value on, the guard's own is admitted.
-        followed, fallback = max(advice, guard.least_value_allowed(state, slots, loads)), free_basin(book, car)
+        followed, fallback = max(advice, guard.least_value_allowed(state, slots, loads)), basin_for_sale(book, car)
         verdict.threshold = min(followed, _value_that_must_be_admitted(book, car, fallback))
         basin = basin if _covers(car, followed) else fallback
     admitted = _judge(car, verdict, advice)
@@ -100,69 +69,73 @@ def _decide_on_free_capacity(book: Book, car: Car, basin: Basin, verdict: Verdic
         if admitted:
             guard.record_admission(state, slots, car.value)
         else:
-            guard.record_rejection(state, slots, density(car))
+            guard.record_rejection(state, slots, car.density)
 
 
-@compiled
+@allocating
 def _value_that_must_be_admitted(book: Book, car: Car, basin: Basin) -> float:
     """The value from which the guard insists. It pours the plan that the guard would use into the basin."""
     state = book.state[0]
+    if state.credit < 0:  # an amendment has first to repay what it takes away
+        return math.inf
     first, end = stay(state, car)
     slots = book.slots[first:end]
     prices = np.empty(len(basin))
     for index in range(len(basin)):
         prices[index] = guard.ceiling_price(state, slots[index])
         # Strictly the cheapest slots first. Utilization only spreads the plan among those that tie.
-        basin[index].ground = math.log(prices[index] / state.low) / TIE + utilization(slots[index], slots[index].held)
-    pour(basin, car, car.owed)
+        basin[index].ground = math.log(prices[index] / state.low) / TIE + fullest(book, car, first + index, False)[0]
+    pour_whole_slots(book, car, basin)
     return _worth(book, car, max(_mean(prices, basin), guard.most_density_refusable(state, slots)))
 
 
-@compiled
+@allocating
 def _decide_by_moving_others(book: Book, car: Car, verdict: Verdict, commit: bool) -> None:
     """Try a rearrangement, price the load that it adds to each slot, and undo it unless the car is booked."""
     state = book.state[0]
-    slots = book.slots[slot_at(state, state.now) : state.horizon]
-    oldest = book.cars[state.oldest]
-    cells = book.cells[oldest.cell + stay(state, oldest)[0] : state.cell_count]
-    loads_before, cells_before = _held(slots), _held(cells)
+    slots, oldest = book.slots[state.running : state.horizon], book.cars[state.oldest]
+    first_cell = oldest.cell + oldest.first_slot
+    cells_before, loads_before = book.cells[first_cell : state.cell_count].copy(), _held(book)
     make_room(book, state.car_count - 1, -1.0, MOST_EFFORT)
-    fits, loads = missing(book, car) <= 0, _held(slots)
     verdict.reason = NO_CAPACITY
-    if fits:
-        cost = added = 0.0
-        for index in range(len(slots)):
-            if loads[index] > loads_before[index]:
-                watts = loads[index] - loads_before[index]
-                cost += price(state, slots[index], loads_before[index], loads[index]) * watts
-                added += watts
-        verdict.threshold = advice = _worth(book, car, cost / added if added else 0.0)
+    if missing(book, car) <= 0:
+        verdict.threshold = advice = _worth(book, car, _price_of_added_load(book, car, loads_before))
         if state.guard_ratio:
-            verdict.threshold = max(advice, guard.least_value_allowed(state, slots, loads))
+            verdict.threshold = max(advice, guard.least_value_allowed(state, slots, _held(book)))
         _judge(car, verdict, advice)
     if commit and verdict.reason == ADMITTED:
         if state.guard_ratio:
             guard.record_admission(state, slots, car.value)
         follow_moves(book)
         return
-    _restore(slots, loads_before)
-    _restore(cells, cells_before)
     for index in range(state.oldest, state.car_count):
-        book.cars[index].moved = False
+        other = book.cars[index]
+        first, end = stay(state, other)
+        for slot in range(first, end if other.moved else first):
+            hold(book, other, slot, cells_before[other.cell + slot - first_cell].held)
+        other.moved = False
 
 
 @compiled
-def _held(rows: Table[Slot | Cell]) -> NDArray[np.int64]:
-    held = np.empty(len(rows), np.int64)
-    for index in range(len(rows)):
-        held[index] = rows[index].held
+def _price_of_added_load(book: Book, car: Car, loads_before: NDArray[np.int64]) -> float:
+    state, cost, added = book.state[0], 0.0, 0.0
+    for number in range(state.running, state.horizon):
+        slot, load = book.slots[number], loads_before[number - state.running]
+        if slot.held > load:
+            before, after = utilization(load, slot.capacity), utilization(slot.held, slot.capacity)
+            on_its_circuits = fullest(book, car, number, False)[0] if car.first_slot <= number < car.end_slot else 0.0
+            cost += price(state, slot, max(before, on_its_circuits), max(after, on_its_circuits)) * (slot.held - load)
+            added += slot.held - load
+    return cost / added if added else 0.0
+
+
+@allocating
+def _held(book: Book) -> NDArray[np.int64]:
+    state = book.state[0]
+    held = np.empty(state.horizon - state.running, np.int64)
+    for index in range(len(held)):
+        held[index] = book.slots[state.running + index].held
     return held
-
-
-@compiled
-def _restore(rows: Table[Slot | Cell], held: NDArray[np.int64]) -> None:
-    for index in range(len(rows)):
-        rows[index].held = held[index]
 
 
 @compiled

@@ -1,7 +1,8 @@
-"""The ledger of one station, as four tables that compiled code can read.
+"""The ledger of one station, as tables that compiled code can read.
 
-A car has two rows of power. What it *holds* is its reservation, against which newcomers are priced. What is
-*planned* is what its charger is told. The two differ only while the car borrows idle power in the running slot.
+A car has three rows of power. What it *holds* is its reservation, against which newcomers are priced. What is
+*planned* is what its charger is told; it differs while the car borrows spare power. What is *pinned* is what a silent
+charger may still be giving, and counts against the limits whatever the other two say.
 """
 
 from collections.abc import Iterator
@@ -15,14 +16,22 @@ SmallInt = Annotated[int, "32 bits"]  # for cells, which are most of a book's me
 
 FIRST_COME, THRESHOLD, FORECAST = range(3)
 ADMITTED, BELOW_THRESHOLD, NO_CAPACITY, STAY_TOO_SHORT = range(4)
+NEVER = 2**62
+OVERSTAY_MARGIN_SECONDS = 6 * 3600  # of extra cells, since each reading lets an overstayer stay longer
+POWER_LINE = 8  # beside the bits of L1, L2 and L3: a gauge of watts, which every car on its circuit loads
+SITE = -1  # the gauge of the site's own capacity
 
 
 class State(Protocol):
     now: int
-    origin: int  # when slot 0 starts
-    slot_seconds: int
+    running: int  # the slot that holds now
+    near: int  # no loan reaches this slot
+    slot_seconds: int  # a limit that starts or ends inside a slot cuts it into shorter ones
+    slot_count: int
+    gauge_count: int
     policy: int
     pull_forward: bool
+    starter: int
     low: float  # the least and the most value per kWh: the paper's L and U
     high: float
     alpha: float
@@ -33,12 +42,13 @@ class State(Protocol):
     oldest: int  # every car before this one is gone
     car_count: int
     cell_count: int
-    horizon: int  # no car holds a slot from here on
+    horizon: int  # no car has a cell from this slot on
     peak: int  # the most power planned in any slot that has run
 
 
 class Slot(Protocol):
     start: int
+    end: int
     capacity: int
     held: int
     planned: int
@@ -46,27 +56,73 @@ class Slot(Protocol):
     pledged: float  # the guard's credit per kWh of capacity
 
 
+class Load(Protocol):
+    """One gauge of the wiring in one slot: a line of a circuit in milliamps, or a circuit's power in watts."""
+
+    capacity: int
+    held: int
+    planned: int
+
+
+class Hop(Protocol):
+    """A gauge on the way from a circuit to the grid."""
+
+    gauge: int
+    line: int
+
+
 class Car(Protocol):
     asked_at: int
     arrival: int
-    departure: int
-    leaves_at: int  # before the departure when a replay knows that the driver left early
+    departure: int  # its promise is due by then
     energy_kwh: float
     value: float
+    density: float  # value per kWh
+    partial: bool  # it pays pro rata, and takes any promise from `least` up
+    least: int
     min_power: int
     max_power: int
     step: int  # its power is a multiple of this, as are the two limits
-    owed: int  # energy still to deliver, as of now
+    circuit: int
+    lines: int
+    volts: int
+    phases: int
+    # Only a replay knows these two, and no decision reads them.
+    leaves_at: int
+    need: int  # it is full once it has taken this much
+    # As of now:
+    stays_until: int  # it may draw spare power until then
+    ends_at: int  # and is on the book until then
+    owed: int  # promised energy still to deliver; before the decision, all that it asks for
+    wanted: int  # energy that it would still take
+    taken: int
+    intake: int  # the most spare power that its meter shows it can use
+    on: bool  # whether it was charging just before now
+    since: int  # when it last started or stopped
+    stops_at: int  # the end of its plan
+    pinned: bool
+    waiting: bool  # its charger has not been given all of its plan, so its caller keeps count of its energy
+    # Its place in the book:
+    gone_at: int  # when a replay will find it full or gone, or did
     cell: int  # its power in slot s is at cells[cell + s]
+    first_slot: int
+    end_slot: int  # after its departure
+    last_slot: int  # after its last cell
+    first_hop: int
+    last_hop: int
+    rank: int  # for spare power, the highest first
     present: bool
-    borrowing: bool
-    moved: bool  # its reservation was rearranged, and its plan has yet to follow
+    borrowing: bool  # its plan may differ from its reservation
+    short: bool  # its reservation may not cover what it is owed
+    moved: bool  # its reservation or its amounts changed, and have yet to be fitted to each other
+    unplanned: bool  # its plan has yet to allow for its running loan
     revised: bool  # its rows were written since the flag was last cleared
 
 
 class Cell(Protocol):
     held: SmallInt
     planned: SmallInt
+    pinned: SmallInt
 
 
 class Verdict(Protocol):
@@ -74,6 +130,8 @@ class Verdict(Protocol):
     threshold: float  # NaN when the energy does not fit
     room: int  # the most energy that fits without moving anyone
     overruled: bool
+    promised: int
+    obstacle: int  # the gauge that was most in the way of a rejected request
 
 
 Row = TypeVar("Row", covariant=True)
@@ -87,6 +145,7 @@ class Table(Protocol[Row]):
     @overload
     def __getitem__(self, index: slice, /) -> "Table[Row]": ...
     def __setitem__(self, index: int, value: Any, /) -> None: ...
+    def copy(self) -> "Table[Row]": ...
     def __len__(self) -> int: ...
     def __iter__(self) -> Iterator[Row]: ...
 
@@ -96,7 +155,7 @@ def dtype_of(row: type) -> np.dtype[Any]:
     return np.dtype([(name, kinds[kind]) for name, kind in row.__annotations__.items()], align=True)
 
 
-STATE, SLOT, CAR, CELL, VERDICT = map(dtype_of, (State, Slot, Car, Cell, Verdict))
+STATE, SLOT, LOAD, HOP, CAR, CELL, VERDICT = map(dtype_of, (State, Slot, Load, Hop, Car, Cell, Verdict))
 
 
 class Book(NamedTuple):
@@ -104,29 +163,56 @@ class Book(NamedTuple):
     slots: Table[Slot]
     cars: Table[Car]
     cells: Table[Cell]
+    loads: Table[Load]  # gauge g in slot s is at s × gauge_count + g
+    hops: Table[Hop]
 
 
 @compiled
-def slot_at(state: State, moment: int) -> int:
-    return (moment - state.origin) // state.slot_seconds
+def slot_at(book: Book, moment: int) -> int:
+    """The slot that holds this time, or the running one if the time has passed."""
+    first, end = book.state[0].running, book.state[0].slot_count - 1
+    while first < end:
+        middle = (first + end) // 2
+        if book.slots[middle].end <= moment:
+            first = middle + 1
+        else:
+            end = middle
+    return first
 
 
 @compiled
 def stay(state: State, car: Car) -> tuple[int, int]:
-    """The half-open range of slots that are left of the car's stay."""
-    return slot_at(state, max(car.arrival, state.now)), slot_at(state, car.departure - 1) + 1
+    """The half-open range of slots that are left until the car's departure."""
+    first = max(car.first_slot, state.running)
+    return first, max(first, car.end_slot) if car.departure > state.now else first
 
 
 @compiled
-def seconds_in(state: State, car: Car, slot: int) -> int:
-    """How long the car can still charge in this slot. It holds power in all of the slot, however short that is."""
-    start = state.origin + slot * state.slot_seconds
-    return max(0, min(car.departure, start + state.slot_seconds) - max(car.arrival, state.now, start))
+def extent(state: State, car: Car) -> tuple[int, int]:
+    """The half-open range of slots in which the car can have any power, an overstayer's and a pin's included."""
+    first = max(car.first_slot, state.running)
+    return first, car.last_slot if car.pinned else min(car.last_slot, max(car.end_slot, state.near))
+
+
+@compiled
+def start_in(state: State, car: Car, slot: Slot) -> int:
+    return max(car.arrival, state.now, slot.start)
+
+
+@compiled
+def seconds_in(state: State, car: Car, slot: Slot) -> int:
+    """How long the car can charge toward its promise in this slot. It holds power in all of the slot nonetheless."""
+    return max(0, min(car.departure, slot.end) - start_in(state, car, slot))
+
+
+@compiled
+def seconds_parked(state: State, car: Car, slot: Slot) -> int:
+    return max(0, min(car.stays_until, slot.end) - start_in(state, car, slot))
 
 
 @compiled
 def round_up(amount: int, step: int) -> int:
-    return -(-amount // step) * step
+    return amount if step == 1 else -(-amount // step) * step
 
 
 @compiled
@@ -138,20 +224,11 @@ def power_for(car: Car, energy: int, seconds: int) -> int:
 @compiled
 def drawable(car: Car, watts: int) -> int:
     """The most that the car can draw out of these watts."""
-    watts = min(watts, car.max_power) // car.step * car.step
-    return watts if watts >= car.min_power else 0
-
-
-@compiled
-def hold(slot: Slot, cell: Cell, watts: int) -> None:
-    slot.held += watts - cell.held
-    cell.held = watts
-
-
-@compiled
-def plan(slot: Slot, cell: Cell, watts: int) -> None:
-    slot.planned += watts - cell.planned
-    cell.planned = watts
+    if watts >= car.max_power:
+        return car.max_power
+    if watts < max(car.min_power, 1):
+        return 0
+    return watts if car.step == 1 else watts // car.step * car.step
 
 
 @compiled
@@ -160,14 +237,5 @@ def missing(book: Book, car: Car) -> int:
     state = book.state[0]
     energy = car.owed
     for slot in range(*stay(state, car)):
-        energy -= book.cells[car.cell + slot].held * seconds_in(state, car, slot)
+        energy -= book.cells[car.cell + slot].held * seconds_in(state, car, book.slots[slot])
     return energy
-
-
-@compiled
-def release(book: Book, car: Car) -> None:
-    state = book.state[0]
-    for slot in range(*stay(state, car)):
-        hold(book.slots[slot], book.cells[car.cell + slot], 0)
-        plan(book.slots[slot], book.cells[car.cell + slot], 0)
-    car.borrowing = False

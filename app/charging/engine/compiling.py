@@ -16,19 +16,28 @@ import numba
 from numba.core import event
 
 from app.algorithms import threshold
+from app.charging import terms
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _jit: Any = numba.njit  # its type stubs leave out the options that skip unused wrappers
-_SOURCES = [*sorted(Path(__file__).parent.glob("*.py")), Path(threshold.__file__)]
+_SOURCES = [*sorted(Path(__file__).parent.glob("*.py")), Path(threshold.__file__), Path(terms.__file__)]
 _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:12]
 
 log = logging.getLogger("ampgate.engine")
 
 
 def compiled(function: F) -> F:
-    """For a function that only other compiled functions call."""
-    return cast(F, _jit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy"))
+    """For a function that only other compiled functions call, and that makes no array.
+
+    It counts no references to the book's tables, which would cost more than most of these functions do.
+    """
+    return cast(F, _jit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy", _nrt=False))
+
+
+def allocating(function: F) -> F:
+    """For one that makes an array, or gets one from another."""
+    return cast(F, _jit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy", _nrt=True))
 
 
 def entry_point(function: F) -> F:

@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from app.charging.engine.book import Car, Table, dtype_of, round_up
-from app.charging.engine.compiling import compiled
+from app.charging.engine.compiling import allocating, compiled
 
 NEW_BLOCK_PENALTY = 0.15  # a pause in charging must save this much utilization
 
@@ -15,9 +15,13 @@ class Column(Protocol):
 
     ground: float
     width: float
+    start: int
     seconds: int
     floor: int
     room: int
+    reach: int  # what it may take, beyond its room, to keep the plan steady
+    low: int  # the floor and the room of one pouring, once its blocks are chosen
+    high: int
     watts: int  # the result
 
 
@@ -25,7 +29,7 @@ COLUMN = dtype_of(Column)
 Basin = Table[Column]
 
 
-@compiled
+@allocating
 def new_basin(size: int) -> Basin:
     return np.zeros(size, COLUMN)
 
@@ -41,12 +45,14 @@ def volume(basin: Basin) -> int:
 @compiled
 def pour(basin: Basin, car: Car, energy: int) -> None:
     """Set each column's watts so that they give the energy, or as much of it as fits."""
+    for column in basin:
+        column.low, column.high = column.floor, column.room
     if car.min_power > car.step:
         _choose_blocks(basin, car.min_power, energy)
     level = _level(basin, energy)
     lacking = energy
     for column in basin:
-        column.watts = int(_depth(column, level) + 1e-6) // car.step * car.step
+        column.watts = _round_down(int(_depth(column, level) + 1e-6), car.step)
         lacking -= column.watts * column.seconds
     # Rounding down respects the capacity. One more step, earliest slots first, then keeps the promise.
     for column in basin:
@@ -55,7 +61,7 @@ def pour(basin: Basin, car: Car, energy: int) -> None:
             lacking -= car.step * column.seconds
     for column in basin:
         if lacking > 0 and column.seconds:  # only float noise leaves anything for this pass
-            extra = min(column.room - column.watts, round_up(-(-lacking // column.seconds), car.step))
+            extra = min(column.high - column.watts, round_up(-(-lacking // column.seconds), car.step))
             column.watts += extra
             lacking -= extra * column.seconds
     for column in basin:
@@ -65,8 +71,13 @@ def pour(basin: Basin, car: Car, energy: int) -> None:
 
 
 @compiled
+def _round_down(watts: int, step: int) -> int:
+    return watts if step == 1 else watts // step * step
+
+
+@compiled
 def _depth(column: Column, level: float) -> float:
-    return min(max((level - column.ground) * column.width, column.floor), column.room)
+    return min(max((level - column.ground) * column.width, column.low), column.high)
 
 
 @compiled
@@ -81,17 +92,18 @@ def _level(basin: Basin, energy: int) -> float:
     if energy <= held_below or energy >= held_above:
         return below if energy <= held_below else above
     edges = 2 * len(basin)
-    for turn in range(edges):
-        # A prime stride visits every breakpoint in scattered order, which takes O(log n) passes on average.
-        edge = turn * 1_000_003 % edges
+    # A prime stride visits every breakpoint in scattered order, which takes O(log n) passes on average.
+    edge, stride = 0, 1_000_003 % edges
+    for _ in range(edges):
         column = basin[edge // 2]
-        level = column.ground + (column.room if edge % 2 else column.floor) / column.width
+        level = column.ground + (column.high if edge % 2 else column.low) / column.width
         if below < level < above:
             held = _held(basin, level)
             if held < energy:
                 below, held_below = level, held
             else:
                 above, held_above = level, held
+        edge += stride if edge + stride < edges else stride - edges
     if below == -1e18 or above == 1e18:  # float noise at the outermost breakpoint
         return above if below == -1e18 else below
     return below + (above - below) * (energy - held_below) / (held_above - held_below)
@@ -111,18 +123,18 @@ def _choose_blocks(basin: Basin, min_power: int, energy: int) -> None:
     level = _level(basin, energy)
     covered = 0.0
     for column in basin:
-        if column.floor:
+        if column.low:
             covered += _depth(column, level) * column.seconds
     index = -1
     while covered < energy:
         index = _next_column(basin, index)
         if index < 0:
             break
-        basin[index].floor = min_power
+        basin[index].low = min_power
         covered += _depth(basin[index], level) * basin[index].seconds
     for column in basin:
-        if not column.floor:
-            column.room = 0
+        if not column.low:
+            column.high = 0
 
 
 @compiled
@@ -130,14 +142,12 @@ def _next_column(basin: Basin, last: int) -> int:
     """The cheapest column not chosen yet, favouring those that extend a block; −1 when there is none."""
     if 0 <= last < len(basin) - 1:
         after = basin[last + 1]
-        if after.room and not after.floor and after.ground <= basin[last].ground:
+        if after.high and not after.low and after.ground <= basin[last].ground:
             return last + 1  # saves the scan on level ground, where long stays spend most of their time
     best, lowest = -1, np.inf
     for index in range(len(basin)):
-        if basin[index].room and not basin[index].floor:
-            joins = (index > 0 and basin[index - 1].floor > 0) or (
-                index + 1 < len(basin) and basin[index + 1].floor > 0
-            )
+        if basin[index].high and not basin[index].low:
+            joins = (index > 0 and basin[index - 1].low > 0) or (index + 1 < len(basin) and basin[index + 1].low > 0)
             ground = basin[index].ground + (0.0 if joins else NEW_BLOCK_PENALTY)
             if ground < lowest:
                 best, lowest = index, ground

@@ -36,7 +36,7 @@ def most_density_refusable(state: State, slots: Table[Slot]) -> float:
     """The highest value per kWh that the credit can pay to turn away from these slots."""
     level = math.inf
     while True:
-        funds, size = state.credit, 0.0
+        funds, size = max(0.0, state.credit), 0.0
         for slot in slots:
             if slot.held < slot.capacity and slot.pledged <= level:
                 funds += slot.pledged * _capacity_kwh(state, slot)
@@ -44,6 +44,27 @@ def most_density_refusable(state: State, slots: Table[Slot]) -> float:
         if size == 0 or funds / size >= level:
             return min(state.high, state.guard_ratio * level)
         level = funds / size
+
+
+@compiled
+def level_for(state: State, slot: Slot, density: float) -> float:
+    """How far a partial request has to be let into this slot before the rest of it can be turned away for free."""
+    density = min(density, state.high)
+    if density < state.low or state.guard_ratio * slot.pledged >= density:
+        return 0.0
+    return 1 - math.log(state.high / density) / state.guard_ratio
+
+
+@compiled
+def cost_in_part(state: State, slot: Slot, load: int, unmet_density: float) -> float:
+    """What it takes to raise a slot to this load, and to leave demand worth this much per kWh unmet in it."""
+    level = max(_pledge_needed(state, slot, load), min(unmet_density, state.high) / state.guard_ratio)
+    return max(0.0, level - slot.pledged) * _capacity_kwh(state, slot)
+
+
+@compiled
+def record_unmet(state: State, slot: Slot, density: float) -> None:
+    _pledge(state, slot, min(density, state.high) / state.guard_ratio)
 
 
 @compiled
@@ -82,4 +103,5 @@ def _pledge_needed(state: State, slot: Slot, load: int) -> float:
 
 @compiled
 def _capacity_kwh(state: State, slot: Slot) -> float:
-    return slot.capacity * state.slot_seconds / JOULES_PER_KWH
+    start = slot.start if slot.start > state.now else state.now - state.now % state.slot_seconds
+    return slot.capacity * (slot.end - start) / JOULES_PER_KWH

@@ -3,32 +3,42 @@
 import math
 
 from app.algorithms import threshold
-from app.charging.engine.book import FIRST_COME, Book, Car, Slot, State, drawable, seconds_in, stay
-from app.charging.engine.compiling import compiled
-from app.charging.engine.filling import Basin, new_basin
+from app.charging.engine.book import FIRST_COME, Book, Car, Slot, State, seconds_in, start_in, stay
+from app.charging.engine.compiling import allocating, compiled
+from app.charging.engine.filling import Basin, Column, new_basin
+from app.charging.engine.loads import fullest, headroom
 
+TIE = 1e-9  # at a flat tariff every request is a tie, so float noise must not decide
 REFERENCE_UTILIZATION = 0.6
 # Capacity is perishable: the sooner a slot comes, the fewer of the expected cars can still claim it.
 LAST_MINUTE_DISCOUNT = 0.5  # in the logarithm of the price
 LAST_MINUTE_SECONDS = 3 * 3600
 
 _threshold_price = compiled(threshold.price)
+_threshold_level = compiled(threshold.utilization_at)
 
 
 @compiled
-def utilization(slot: Slot, watts: float) -> float:
-    return watts / slot.capacity if slot.capacity else 1.0
-
-
-@compiled
-def price(state: State, slot: Slot, before: int, after: int) -> float:
-    """The price per kWh of raising the slot's reserved power from `before` to `after`."""
+def price(state: State, slot: Slot, before: float, after: float) -> float:
+    """The price per kWh of raising the slot's utilization from `before` to `after`."""
     if state.policy == FIRST_COME:
         return 0.0
     if state.has_forecast:
-        halfway = utilization(slot, (before + after) / 2)
+        halfway = (before + after) / 2
         return state.low * math.exp(_log_forecast(state, slot) + state.steepness * (halfway - REFERENCE_UTILIZATION))
-    return _threshold_price(utilization(slot, before), state.low, state.high, state.alpha)
+    return _threshold_price(before, state.low, state.high, state.alpha)
+
+
+@compiled
+def level_for(state: State, slot: Slot, density: float) -> float:
+    """The utilization up to which this value per kWh covers the slot's price."""
+    density *= 1 + TIE
+    if state.policy == FIRST_COME or density >= state.high:
+        return 1.0
+    if density < state.low or not state.has_forecast:
+        return _threshold_level(density, state.low, state.high, state.alpha)
+    above = (math.log(density / state.low) - _log_forecast(state, slot)) / state.steepness
+    return min(1.0, max(0.0, REFERENCE_UTILIZATION + above))
 
 
 @compiled
@@ -37,45 +47,43 @@ def bounded(state: State, price_per_kwh: float) -> float:
     return min(state.high, max(state.low, price_per_kwh)) if state.has_forecast else price_per_kwh
 
 
+@allocating
+def free_basin(book: Book, car: Car, by_plan: bool) -> Basin:
+    """The car's stay, with room for what it holds and all that nobody holds. `by_plan` avoids what is lent out."""
+    first, end = stay(book.state[0], car)
+    basin = new_basin(end - first)
+    for slot in range(first, end):
+        column = basin[slot - first]
+        _survey(book, car, slot, column, by_plan)
+        column.floor = book.cells[car.cell + slot].held
+        column.room = column.reach = max(column.floor, headroom(book, car, slot, 1.0))
+    return basin
+
+
+@allocating
+def own_basin(book: Book, car: Car, first: int) -> Basin:
+    """The car's stay from a slot on, with room only for what it holds. Pouring less drains its dearest slots."""
+    end = stay(book.state[0], car)[1]
+    while end > first + 1 and not book.cells[car.cell + end - 1].held and not book.cells[car.cell + end - 2].held:
+        end -= 1  # a long stay that is nearly served has little left to pour
+    basin = new_basin(max(0, end - first))
+    for slot in range(first, end):
+        column = basin[slot - first]
+        _survey(book, car, slot, column, True)
+        column.room = column.reach = book.cells[car.cell + slot].held
+    return basin
+
+
 @compiled
-def ground(state: State, slot: Slot, watts: int) -> float:
-    """A measure that ranks slots as their prices do, and rises by 1 from empty to full."""
-    offset = _log_forecast(state, slot) / state.steepness if state.has_forecast else 0.0
-    return utilization(slot, watts) + offset
+def _survey(book: Book, car: Car, number: int, column: Column, by_plan: bool) -> None:
+    """The ground ranks slots as their prices do, and rises by 1 from empty to full."""
+    state, slot = book.state[0], book.slots[number]
+    used, width, _ = fullest(book, car, number, by_plan)
+    column.ground = used + (_log_forecast(state, slot) / state.steepness if state.has_forecast else 0.0)
+    column.width, column.start, column.seconds = width, start_in(state, car, slot), seconds_in(state, car, slot)
 
 
 @compiled
 def _log_forecast(state: State, slot: Slot) -> float:
-    lead = slot.start - state.now // state.slot_seconds * state.slot_seconds
-    return slot.forecast - LAST_MINUTE_DISCOUNT * min(1.0, max(0.0, 1 - lead / LAST_MINUTE_SECONDS))
-
-
-@compiled
-def free_basin(book: Book, car: Car) -> Basin:
-    """The car's stay, with room for what it holds and all that nobody holds."""
-    state = book.state[0]
-    first, end = stay(state, car)
-    basin = new_basin(end - first)
-    for index in range(first, end):
-        slot, column, own = book.slots[index], basin[index - first], book.cells[car.cell + index].held
-        column.ground = ground(state, slot, slot.held - own)
-        column.width = max(slot.capacity, 1)
-        column.seconds = seconds_in(state, car, index)
-        column.floor = own
-        column.room = max(own, drawable(car, slot.capacity - slot.held + own))
-    return basin
-
-
-@compiled
-def own_basin(book: Book, car: Car, first: int) -> Basin:
-    """The car's stay from a slot on, with room only for what it holds. Pouring less drains its dearest slots."""
-    state = book.state[0]
-    end = stay(state, car)[1]
-    basin = new_basin(end - first)
-    for index in range(first, end):
-        slot, column, cell = book.slots[index], basin[index - first], book.cells[car.cell + index]
-        column.ground = ground(state, slot, slot.planned - cell.planned)
-        column.width = max(slot.capacity, 1)
-        column.seconds = seconds_in(state, car, index)
-        column.room = cell.held
-    return basin
+    lead = slot.start - state.now + state.now % state.slot_seconds if slot.start > state.now else 0
+    return slot.forecast - LAST_MINUTE_DISCOUNT * max(0.0, 1 - lead / LAST_MINUTE_SECONDS)

@@ -2,7 +2,8 @@
 
 This is maximum flow by augmenting paths. A car takes power in a full slot from a second car, which makes up for it
 in another slot, and so on until someone finds free capacity. Cars with no minimum power reach the best arrangement
-that there is, to within a watt. With a minimum the problem is NP-hard, and the search can miss one.
+that there is, to within a watt. With a minimum the problem is NP-hard, and the search can miss one. With circuits it
+misses any that needs two cars to give way in one slot, each on a limit of its own.
 """
 
 from typing import Protocol
@@ -10,21 +11,12 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from app.charging.engine.book import (
-    Book,
-    Car,
-    Table,
-    drawable,
-    dtype_of,
-    hold,
-    missing,
-    power_for,
-    seconds_in,
-    slot_at,
-    stay,
-)
-from app.charging.engine.compiling import compiled
-from app.charging.engine.planning import trim
+from app.charging.engine.book import Book, Table, drawable, dtype_of, missing, power_for, seconds_in, stay
+from app.charging.engine.compiling import allocating, compiled
+from app.charging.engine.loads import headroom, hold, left_after_giving
+from app.charging.engine.planning import follow
+
+TAKERS_PER_SLOT = 4  # with circuits, since cars on other lines can be helped by other givers
 
 CarNumbers = NDArray[np.int64]
 
@@ -43,12 +35,7 @@ class Link(Protocol):
 LINK = dtype_of(Link)
 
 
-@compiled
-def density(car: Car) -> float:
-    return car.value / car.energy_kwh
-
-
-@compiled
+@allocating
 def make_room(book: Book, index: int, outranks: float, effort: float) -> None:
     """Cover what a car is missing, as far as possible. Cars worth less per kWh than `outranks` may lose energy.
 
@@ -74,16 +61,15 @@ def make_room(book: Book, index: int, outranks: float, effort: float) -> None:
             amount = amount // 4 if amount > car.step * state.slot_seconds else min(amount - 1, 1)
 
 
-@compiled
+@allocating
 def follow_moves(book: Book) -> None:
     state = book.state[0]
     for index in range(state.oldest, state.car_count):
-        if book.cars[index].moved:
-            trim(book, book.cars[index])
-            book.cars[index].moved = False
+        if book.cars[index].moved and book.cars[index].present:
+            follow(book, book.cars[index])
 
 
-@compiled
+@allocating
 def _others_present(book: Book, index: int) -> CarNumbers:
     state = book.state[0]
     numbers, count = np.empty(state.car_count - state.oldest, np.int64), 0
@@ -94,7 +80,7 @@ def _others_present(book: Book, index: int) -> CarNumbers:
     return numbers[:count]
 
 
-@compiled
+@allocating
 def _augment(book: Book, index: int, amount: int, among: CarNumbers, outranks: float) -> tuple[int, CarNumbers]:
     """Find at least this much energy for a car, by a breadth-first search among these others, and make the trades.
 
@@ -104,32 +90,33 @@ def _augment(book: Book, index: int, amount: int, among: CarNumbers, outranks: f
     links: Table[Link] = np.zeros(len(among) + 1, LINK)
     links[0].car, links[0].need, links[0].taker = index, amount, -1
     unreached, left = among.copy(), len(among)
-    running = slot_at(state, state.now)
-    searched = np.zeros(state.horizon - running, np.bool_)
+    searches = np.zeros(state.horizon - state.running, np.int64)
     head, count = 0, 1
     while head < count:
         taker, need = cars[links[head].car], links[head].need
         for slot in range(*stay(state, taker)):
-            if searched[slot - running]:
+            searched = searches[slot - state.running]
+            if searched and (not state.gauge_count or _is_on_path(links, head, slot)):
                 continue
-            held, seconds = cells[taker.cell + slot].held, seconds_in(state, taker, slot)
+            held, seconds = cells[taker.cell + slot].held, seconds_in(state, taker, slots[slot])
             if (taker.max_power - held) * seconds < need:
                 continue
             wanted = power_for(taker, held * seconds + need, seconds)
-            lack = wanted - held - (slots[slot].capacity - slots[slot].held)
-            if lack <= 0:
-                hold(slots[slot], cells[taker.cell + slot], wanted)
+            if wanted <= headroom(book, taker, slot, 1.0):
+                hold(book, taker, slot, wanted)
                 return _trade(book, links, head, (wanted - held) * seconds)
-            searched[slot - running] = True
-            for place in range(left - 1, -1, -1):
+            searches[slot - state.running] += 1
+            for place in range(left - 1 if searched < TAKERS_PER_SLOT else -1, -1, -1):
                 giver = cars[unreached[place]]
-                seconds = seconds_in(state, giver, slot)
-                if seconds and cells[giver.cell + slot].held >= lack:
-                    link, has = links[count], cells[giver.cell + slot].held
+                seconds = seconds_in(state, giver, slots[slot])
+                has = cells[giver.cell + slot].held if seconds else 0
+                keeps = left_after_giving(book, giver, taker, slot, wanted) if has else -1
+                if keeps >= 0:
+                    link = links[count]
                     link.car, link.taker, link.slot, link.taker_watts = unreached[place], head, slot, wanted
-                    link.watts = drawable(giver, has - lack)
+                    link.watts = drawable(giver, keeps)
                     link.need = (has - link.watts) * seconds
-                    if density(giver) < outranks:
+                    if giver.density < outranks:
                         return _trade(book, links, count, 0)
                     count, left = count + 1, left - 1
                     unreached[place] = unreached[left]
@@ -138,15 +125,24 @@ def _augment(book: Book, index: int, amount: int, among: CarNumbers, outranks: f
 
 
 @compiled
+def _is_on_path(links: Table[Link], last: int, slot: int) -> bool:
+    """Two trades in one slot would each count on the same free capacity."""
+    link = links[last]
+    while link.taker >= 0 and link.slot != slot:
+        link = links[link.taker]
+    return link.taker >= 0
+
+
+@allocating
 def _trade(book: Book, links: Table[Link], last: int, gained: int) -> tuple[int, CarNumbers]:
     """Walk a path back from its last link, which gained this much, to the car that started it."""
     link, path, length = links[last], np.empty(last, np.int64), 0
     while link.taker >= 0:
         giver, taker = book.cars[link.car], book.cars[links[link.taker].car]
-        slot, cell = book.slots[link.slot], book.cells[taker.cell + link.slot]
-        gained = (link.taker_watts - cell.held) * seconds_in(book.state[0], taker, link.slot)
-        hold(slot, book.cells[giver.cell + link.slot], link.watts)
-        hold(slot, cell, link.taker_watts)
+        rise = link.taker_watts - book.cells[taker.cell + link.slot].held
+        gained = rise * seconds_in(book.state[0], taker, book.slots[link.slot])
+        hold(book, giver, link.slot, link.watts)
+        hold(book, taker, link.slot, link.taker_watts)
         giver.moved, path[length] = True, link.car
         link, length = links[link.taker], length + 1
     book.cars[link.car].moved = True

@@ -1,5 +1,6 @@
 """`problem: ev_admission`."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
@@ -99,7 +100,7 @@ class EvSimulation(Simulation):
             policies,
             grid=policies.grid if terms.policy == "threshold" else (1.0,),
             degradation_factor=lambda alpha: views.guarantee(terms, alpha)["degradation_factor"],
-            competitive_ratio=lambda alpha: views.guarantee(terms, alpha)["competitive_ratio"],
+            competitive_ratio=lambda alpha: views.guarantee(terms, alpha)["competitive_ratio"] or math.inf,
         )
 
     def trials(self) -> Iterator[Trial]:

@@ -1,0 +1,81 @@
+"""A car's cells as runs, which do not depend on how time is cut into slots: (start, held, planned, pinned).
+
+Each run lasts until the next starts, and the last is all zero.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.charging.engine.book import Book, Car, Table, drawable, extent, missing, seconds_in, seconds_parked
+from app.charging.engine.compiling import compiled, entry_point
+from app.charging.engine.loads import write
+from app.charging.engine.roster import enter, leave
+from app.charging.engine.timing import set_time
+
+Runs = NDArray[np.int64]
+START, HELD, PLANNED, PINNED = range(4)
+
+
+@entry_point
+def read(book: Book, number: int) -> Runs:
+    car = book.cars[number]
+    first, end = extent(book.state[0], car)
+    runs, count, last = np.zeros((max(0, end - first) + 1, 4), np.int64), 0, (0, 0, 0)
+    for slot in range(first, end + 1):
+        cell = book.cells[car.cell + min(slot, end - 1)]
+        row = (int(cell.held), int(cell.planned), int(cell.pinned)) if slot < end else (0, 0, 0)
+        if row != last:
+            runs[count, START] = book.slots[slot].start if slot < end else book.slots[slot - 1].end
+            runs[count, HELD], runs[count, PLANNED], runs[count, PINNED] = last = row
+            count += 1
+    return runs[:count]
+
+
+@entry_point
+def restore(book: Book, cars: Table[Car], runs: Runs, ends: NDArray[np.int64]) -> None:
+    """Put cars on the book. The runs of each go up to its entry in `ends`.
+
+    Power that a car cannot have there is left out, and the car is marked as moved.
+    """
+    state = book.state[0]
+    set_time(book, state.now)
+    for number in range(len(cars)):
+        book.cars[state.car_count] = cars[number]
+        car = enter(book)
+        own = runs[ends[number - 1] if number else 0 : ends[number]]
+        for slot in range(car.first_slot, car.last_slot):
+            held, planned, pinned = _peaks(own, max(state.now, book.slots[slot].start), book.slots[slot].end)
+            held = drawable(car, held) if seconds_in(state, car, book.slots[slot]) else 0
+            lendable = slot < max(car.end_slot, state.near) and seconds_parked(state, car, book.slots[slot])
+            write(book, car, slot, held, drawable(car, planned) if lendable else 0, pinned)
+            car.moved |= book.cells[car.cell + slot].planned != planned and book.slots[slot].start < car.stops_at
+        car.short = missing(book, car) > 0
+
+
+@entry_point
+def pin(book: Book, number: int, runs: Runs) -> None:
+    """Replace what is pinned for a car. With no runs, it is free again."""
+    state, car = book.state[0], book.cars[number]
+    for slot in range(max(car.first_slot, state.running), car.last_slot):
+        cell = book.cells[car.cell + slot]
+        pinned = _peaks(runs, max(state.now, book.slots[slot].start), book.slots[slot].end)[2]
+        car.revised |= pinned != cell.pinned
+        write(book, car, slot, cell.held, cell.planned, pinned)
+
+
+@entry_point
+def remove(book: Book, number: int) -> None:
+    leave(book, book.cars[number])
+
+
+@compiled
+def _peaks(runs: Runs, start: int, end: int) -> tuple[int, int, int]:
+    first, last = 0, len(runs)
+    while first + 1 < last:
+        middle = (first + last) // 2
+        first, last = (middle, last) if runs[middle, START] <= start else (first, middle)
+    held = planned = pinned = 0
+    while first < len(runs) and runs[first, START] < end:
+        held, planned = max(held, runs[first, HELD]), max(planned, runs[first, PLANNED])
+        pinned, first = max(pinned, runs[first, PINNED]), first + 1
+    return held, planned, pinned

@@ -1,0 +1,121 @@
+"""The meter's rules: which readings count, and what they show."""
+
+from app.charging.booking import Booking, Intake, Reading
+from app.charging.profiles import utc_text
+from app.charging.schedule import Schedule, after, before, energy_between, energy_of
+from app.charging.terms import JOULES_PER_KWH, LEAST_AC_WATTS, METER_TOLERANCE, NEGLIGIBLE_JOULES, UNLIMITED, joules
+
+CLOCK_SKEW_SECONDS = 300  # how far ahead of ours a charger's clock may run
+HEAD_START_SECONDS = 900  # a charge can begin before its request, and a reading can be older than it says
+OVERDRAW = 1.25  # a high supply voltage and a generous meter
+LEAST_SAMPLE = JOULES_PER_KWH // 10  # offered between two readings, before they say anything about what a car draws
+KEEPING_UP = 0.9  # a car that draws this share of its offer could take more
+ASLEEP = 0.1
+HEADROOM = 1.25  # over what a slower car draws, so that it can show when it is ready for more
+
+
+class Implausible(Exception):
+    """A reading that cannot be true."""
+
+    def __init__(self, code: str, field: str, detail: str) -> None:
+        super().__init__(detail)
+        self.code, self.field = code, field
+
+
+def read(booking: Booking, reading: Reading, now: int) -> Booking:
+    """The booking with this reading, or the very same booking if the reading is no news."""
+    if reading.at > now + CLOCK_SKEW_SECONDS:
+        raise Implausible("reading_in_future", "at", f"is in the future; it is now {utc_text(now)}")
+    stamp, reading = reading.at, Reading(min(reading.at, now), reading.delivered)
+    if (latest := booking.reading) and (
+        reading.at < latest.at
+        or (stamp <= (booking.reading_stamp or latest.at) and reading.delivered <= latest.delivered)
+    ):
+        return booking
+    _check(booking, reading, now)
+    if booking.status == "admitted" and booking.status_at(now) == "finished" and booking.request.overstays:
+        booking = booking._replace(status="finished", request=booking.request._replace(left_at=booking.ends_at))
+    intake = _intake(booking, reading) if booking.request.partial else None
+    margin = _margin(booking, reading, now)
+    return booking._replace(reading=reading, reading_stamp=stamp if stamp > now else None, intake=intake, margin=margin)
+
+
+def shortfall_under(booking: Booking, future: Schedule, now: int) -> int:
+    """What this plan leaves of the promise. Once the departure has passed, no plan changes that."""
+    if booking.status != "admitted" or not (departure := booking.request.departure):
+        return booking.shortfall
+    if departure <= now:
+        return _worth_reporting(min(booking.shortfall, booking.owed_at(departure)))
+    return _worth_reporting(booking.owed_at(now) - energy_between(future, now, departure))
+
+
+def shortfall_after(old: Booking, new: Booking, closed_at: int) -> int:
+    """The shortfall once nothing more can be planned: at the departure, or from when the car left before it.
+
+    Leaving early causes none. What stays is the shortfall so far, unless the meter shows less, and is at least what
+    the car's full power could not have given by the departure.
+    """
+    request, closed_at = new.request, min(closed_at, new.request.departure)
+    at_most = new.owed_at(closed_at)
+    at_least = at_most if not new.reading or new.reading.at <= closed_at else new.promised - new.reading.delivered
+    beyond_reach = at_least - request.power.most * max(0, request.departure - max(closed_at, request.arrival))
+    ahead = max(0, old.owed_at(closed_at) - at_most) if closed_at < request.departure else 0
+    return _worth_reporting(max(min(old.shortfall - ahead, at_most), beyond_reach))
+
+
+def _worth_reporting(energy: int) -> int:
+    return energy if energy >= NEGLIGIBLE_JOULES else 0
+
+
+def _check(booking: Booking, reading: Reading, now: int) -> None:
+    """A reading that is far too high would end the charge."""
+    request, latest = booking.request, booking.reading
+    if reading.delivered and now + CLOCK_SKEW_SECONDS < request.arrival:
+        detail = f"the stay does not begin until {utc_text(request.arrival)}"
+        raise Implausible("impossible_reading", "delivered_kwh", detail)
+    if latest and reading.delivered < latest.delivered and not _was_doubtful(booking, latest):
+        detail = f"is the total so far, and an earlier reading already showed {latest.delivered / JOULES_PER_KWH:g}"
+        raise Implausible("meter_went_back", "delivered_kwh", detail)
+    for since, delivered in filter(None, (Reading(request.arrival, 0), latest)):
+        most = delivered + _most_drawn(booking, since - HEAD_START_SECONDS, reading.at)
+        if reading.delivered > most:
+            detail = (
+                f"the car cannot have drawn more than {most / JOULES_PER_KWH:.1f} kWh in the time. Is the figure in "
+                "Wh, the meter's lifetime total, or the last car's?"
+            )
+            raise Implausible("impossible_reading", "delivered_kwh", detail)
+
+
+def _was_doubtful(booking: Booking, reading: Reading) -> bool:
+    """Whether a reading was believed only for the head start. A lower one may then put it right."""
+    return reading.delivered > _most_drawn(booking, booking.request.arrival, reading.at)
+
+
+def _most_drawn(booking: Booking, since: int, until: int) -> float:
+    planned = max((period.watts for period in booking.schedule), default=0)  # its maximum may have been lowered since
+    return OVERDRAW * max(booking.request.power.most, planned) * max(0, until - since)
+
+
+def _margin(booking: Booking, reading: Reading, now: int) -> int:
+    """A car that has fallen behind will do so again after its last reading, by too little to be started again for."""
+    if (
+        not booking.schedule
+        or booking.schedule[-1].end <= now
+        or reading.delivered >= joules(booking.request.energy_kwh)
+    ):
+        return 0
+    behind = energy_between(booking.schedule, 0, reading.at) - reading.delivered
+    return min(behind, NEGLIGIBLE_JOULES - METER_TOLERANCE) if behind > METER_TOLERANCE else 0
+
+
+def _intake(booking: Booking, reading: Reading) -> Intake | None:
+    last = booking.intake or Intake(UNLIMITED, 0, 0)
+    offer = after(before(booking.schedule, reading.at), last.at)
+    offered, drawn = energy_of(offer), reading.delivered - last.delivered
+    if offered < LEAST_SAMPLE:
+        return booking.intake
+    if drawn >= KEEPING_UP * offered or drawn < 0:
+        return Intake(UNLIMITED, *reading)
+    power, usable = booking.request.power, HEADROOM * drawn / sum(period.end - period.start for period in offer)
+    watts = max(round(usable), power.least or LEAST_AC_WATTS)  # a sleeping car keeps enough to wake up on
+    return Intake(-(-watts // power.step) * power.step, *reading, is_asleep=drawn < ASLEEP * offered)
