@@ -1,0 +1,100 @@
+"""One station behind the API's own input and output, with no server. It can be made to load itself from its rows."""
+
+from types import SimpleNamespace
+
+import orjson
+
+from app.charging.booking import Reading
+from app.charging.metering import Implausible
+from app.charging.records import Pledges
+from app.charging.station import Refused, Station
+from app.schemas import views
+from app.schemas.problems import Problem
+from app.schemas.requests import Amendment, ChargeRequest
+from app.schemas.stations import CapacityLimits, StationSettings
+from app.store import rows
+
+
+def as_stored(document):
+    return orjson.loads(orjson.dumps(document, default=list))
+
+
+class Depot:
+    def __init__(self, settings, prices, now):
+        self.settings = StationSettings(**settings)
+        self.live, self.rows = Station(self.settings.terms(), prices, now=now), {}
+
+    def do(self, now, action, *arguments):
+        """What the call answered, the entries that it added to the feed, and the records that it wrote."""
+        self.live.advance(now, punctual=True)
+        try:
+            answer = getattr(self, action)(*arguments)
+        except (Problem, Refused, Implausible) as refusal:
+            answer = type(refusal)
+        feed = [
+            {**views.request_record("", it.booking, it.at), "request_id": it.booking.id, "at": views.stamp(it.at)}
+            for it in self.live.changes
+        ]
+        for id, booking in self.live.touched.items():
+            row = rows.new_booking_row("", booking)
+            self.rows[id] = as_stored(row | {"reservation": None}) | {"reservation": row["reservation"]}
+        self.live.stored()
+        return answer, feed
+
+    def restart(self):
+        live, pledges = self.live, self.live.pledges
+        open_rows = [row for row in self.rows.values() if max(row["ends_at"] or 0, row["open_until"] or 0) > live.now]
+        self.live = Station(
+            live.terms,
+            live.prices,
+            now=live.now,
+            bookings=[rows.booking_from(SimpleNamespace(**row)) for row in open_rows],
+            pledges=pledges and Pledges(**as_stored(pledges._asdict())),
+            revise_at=live.revise_at,
+            cuts=live.cuts,
+        )
+
+    def booking(self, id):
+        return self.live.touched.get(id) or self.live.bookings.get(id) or self.stored(id)
+
+    def stored(self, id):
+        return rows.booking_from(SimpleNamespace(**self.rows[id]))
+
+    def record(self, id):
+        return views.request_record("", self.booking(id), self.live.now)
+
+    def wait(self):
+        return None
+
+    def request(self, body):
+        asked = ChargeRequest(**body)
+        request, charger = asked.resolve(self.settings, now=self.live.now, value=asked.value)
+        quote = self.live.preview(request, charger)
+        booking = self.live.admit(asked.id, "", request, charger)
+        assert (quote.decision, quote.promised, quote.schedule) == (booking.decision, booking.promised, booking.target)
+
+    def cancel(self, id):
+        if self.booking(id).status_at(self.live.now) == "admitted":
+            self.live.end(self.booking(id), "cancelled")
+
+    def finish(self, id, kwh):
+        reading = None if kwh is None else Reading(self.live.now, round(kwh * 3.6e6))
+        self.live.finish(self.booking(id), reading)
+
+    def meter(self, id, at, kwh):
+        self.live.meter(self.booking(id), Reading(at, round(kwh * 3.6e6)))
+
+    def confirm(self, id, revision):
+        self.live.confirm(self.booking(id), revision)
+
+    def amend(self, id, body):
+        booking, amendment = self.booking(id), Amendment(**body)
+        request = amendment.applied_to(booking.request, self.live.terms.zone, now=self.live.now)
+        self.live.amend(booking, *amendment.placed(request, booking.charger, self.settings))
+
+    def limit(self, limits):
+        self.live.limit(CapacityLimits(limits=limits).resolve(self.live.terms.zone, self.settings))
+
+    def configure(self, settings):
+        self.settings = StationSettings(**settings)
+        self.live.reconfigure(self.settings.terms(self.live.terms.limits), self.live.prices)

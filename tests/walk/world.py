@@ -1,0 +1,224 @@
+"""Drivers, chargers and an operator act at random on two copies of a station, of which one keeps restarting."""
+
+import random
+
+from app.charging.forecast import BINS, Forecast
+from app.charging.records import Prices
+from app.schemas.views import stamp
+from tests.charging.builders import ORIGIN
+from tests.support.auditor import LINES, Auditor, future_of, kwh_between, seconds
+from tests.walk.depot import Depot
+
+PLUGS = [
+    ({"unit": "A", "phases": 1}, [["L1"], ["L1"], ["L2"], ["L3"], None]),
+    ({"unit": "A", "phases": 1, "volts": 400, "step_amps": 1.0}, [["L1", "L2"], ["L3", "L1"]]),
+    ({"unit": "A", "phases": 2}, [["L2", "L3"]]),
+    ({"unit": "A", "phases": 3, "max_periods": 4}, [LINES, None]),
+    ({"unit": "W", "phases": None}, [LINES, None]),
+    (None, [None]),
+]
+
+
+class World:
+    def __init__(self, seed, *, circuits=None, **settings):
+        """Whatever is not given is drawn."""
+        self.random = draw = random.Random(seed)
+        self.now = ORIGIN + draw.randrange(86_400)
+        self.settings = {
+            "capacity_kw": 20,
+            "min_value_per_kwh": 0.1,
+            "max_value_per_kwh": 2.0,
+            "max_power_kw": 11.04,
+            "slot_minutes": draw.choice([15, 15, 15, 2, 60]),
+            "policy": draw.choice(["first_come", "threshold", "forecast"]),
+            "starter_kwh": draw.choice([0, 2]),
+            **{name: draw.random() < 0.6 for name in ("pull_forward", "partial_admission", "confirm_plans")},
+            **settings,
+        }
+        if draw.random() < 0.5 if circuits is None else circuits:
+            self.settings |= {"charger": {"unit": "A"}, "circuits": self._wiring()}
+        curve = [draw.uniform(0, 1.5) for _ in range(BINS)]
+        prices = Prices(draw.choice([0.7, 1, 2]), Forecast(curve, curve, 1.0, 1.2))
+        self.warm, self.cold = (Depot(self.settings, prices, self.now) for _ in range(2))
+        self.auditor = Auditor(self.settings["capacity_kw"])
+        self.auditor.circuits = self.settings.get("circuits", [])
+        self.auditor.capacity_was_cut = self.settings["confirm_plans"]  # a silent charger can cost others energy
+        self.records, self.count = {}, 0
+        self.held = {}  # by request: the entries that its charger may be holding
+        self.overloads = set()  # the limits that were lowered under what chargers held
+        self.seen = set()  # what has come up, so that a test can tell that its walk went somewhere
+
+    def step(self):
+        weights = {
+            self.request: 5,
+            self.pass_time: 8,
+            self.end: 1.5,
+            self.meter: 5,
+            self.amend: 2,
+            self.correct: 0.7,
+            self.set_limits: 0.7,
+            self.change_settings: 0.4,
+            self.confirm: 14 * self.settings["confirm_plans"],
+        }
+        self.random.choices(list(weights), list(weights.values()))[0]()
+
+    def request(self):
+        draw, self.count = self.random, self.count + 1
+        arrival = self.now + draw.choice([0, 0, 0, 0, -1000, draw.randrange(18_000)])
+        kwh, rate = round(draw.choice([0.3, 8, 30]) * draw.uniform(0.1, 1), 3), draw.choice([0.05, 0.1, 0.3, 0.8, 2.0])
+        body = {"id": f"car {self.count}", "station_id": "depot", "arrival": stamp(arrival), **self._plug()}
+        body |= {"departure": stamp(max(arrival, self.now) + draw.randrange(200, 30_000)), "energy_kwh": kwh}
+        body |= draw.choice([{"value": kwh * rate}, {"value_per_kwh": rate}])
+        if self.settings["partial_admission"] and draw.random() < 0.2:
+            body["min_energy_kwh"] = round(kwh * draw.random(), 3)
+        elif self.settings["partial_admission"] and self.settings["pull_forward"] and draw.random() < 0.3:
+            del body[draw.choice(["departure", "energy_kwh"])]
+            body.pop("value", None)
+        self._do("request", body, about=body["id"])
+
+    def pass_time(self):
+        self.now += self.random.choice(
+            [1, 3, 20, 61, 200, 900, 2000, 900 - self.now % 900, self.random.randrange(9000)]
+        )
+        self._do("wait")
+
+    def end(self):
+        if record := self._pick("admitted", "admitted", "admitted", "cancelled"):
+            if record["status"] == "admitted" and self.random.random() < 0.3:
+                self._do("cancel", record["id"])
+            else:
+                self.held.pop(record["id"], None)
+                self._do("finish", record["id"], None)
+
+    def meter(self):
+        if record := self._pick("admitted", "admitted", "finished"):
+            id, at = record["id"], self.now - self.random.choice([0, 0, 0, 700])
+            last_at, last = self.auditor.readings.get(id, (0, 0))
+            share = self.random.choice([0, 0.4, 0.97, 0.97, 1, 1.1])
+            kwh = round(last + share * kwh_between(record, last_at, at), 3)
+            if at >= last_at and self.warm.booking(id).reading != (at, round(kwh * 3.6e6)):
+                self.auditor.readings[id] = at, kwh
+            assert self._do("meter", id, at, kwh) is None or at < last_at
+
+    def amend(self):
+        if record := self._pick("admitted"):
+            changes = {
+                "departure": stamp(max(self.now, seconds(record["arrival"])) + self.random.randrange(300, 30_000)),
+                "energy_kwh": round((record["energy_kwh"] or 5) * self.random.uniform(0.4, 1.6) + 0.001, 3),
+                "value_per_kwh": record["value_per_kwh"] * self.random.uniform(0.5, 2),
+            }
+            chosen = dict(self.random.sample(list(changes.items()), self.random.randint(1, 3)))
+            if self._do("amend", record["id"], chosen):
+                self.seen.add("refusal")
+                assert self.records[record["id"]] == record, "a refusal changed something"
+
+    def correct(self):
+        if record := self._pick("admitted"):
+            facts = self.random.choice([self._plug(), {"max_power_kw": self.random.choice([4.5, 7.4, 22])}])
+            if seconds(record["arrival"]) > self.now and record["departure"] and self.random.random() < 0.5:
+                facts = {"arrival": stamp(self.random.randrange(self.now, seconds(record["departure"])))}
+            self.auditor.capacity_was_cut = True
+            self._do("amend", record["id"], facts, lowers=True)
+
+    def confirm(self):
+        """Plans and confirmations come late, twice, out of order or never."""
+        if waiting := [id for id, record in self.records.items() if record["unconfirmed_since"]]:
+            newest = self.records[id := self.random.choice(waiting)]["revision"]
+            revision = max(1, newest - self.random.choice([0, 0, 0, 0, 1, 3]))
+            self.held[id] = [entry for entry in self.held.get(id, []) if entry["revision"] >= revision]
+            self._do("confirm", id, revision)
+
+    def set_limits(self):
+        limits, draw = [], self.random
+        for _ in range(draw.randint(0, 3)):
+            start = self.now + draw.choice([0, -500, draw.randrange(9000)])
+            limit = (start, max(start, self.now) + draw.choice([60, draw.randrange(1, 9000)]))
+            if (circuits := self.auditor.circuits) and draw.random() < 0.6:
+                limits.append((*limit, draw.choice([None, 6]), draw.choice(circuits)["id"], draw.choice([0, 10, 20])))
+            else:
+                limits.append((*limit, draw.choice([0, 5, 13, 30]), None, None))
+        self.auditor.limits, self.auditor.capacity_was_cut = limits, True
+        names = ("start", "end", "capacity_kw", "circuit", "max_amps")
+        bodies = [dict(zip(names, (stamp(it[0]), stamp(it[1]), *it[2:]), strict=True)) for it in limits]
+        self._do("limit", bodies, lowers=True)
+
+    def change_settings(self):
+        choices = {
+            "capacity_kw": [12, 20, 28],
+            "slot_minutes": [10, 15, 60],
+            "pull_forward": [False, True],
+            "partial_admission": [False, True],
+            "circuits": [self._wiring()] if self.auditor.circuits else [[]],
+        }
+        name = self.random.choice(list(choices))
+        self.settings[name] = self.random.choice(choices[name])
+        auditor = self.auditor
+        auditor.capacity_kw, auditor.circuits = self.settings["capacity_kw"], self.settings.get("circuits", [])
+        auditor.limits = [it for it in auditor.limits if it[3] in (None, *(c["id"] for c in auditor.circuits))]
+        auditor.capacity_was_cut |= name in ("capacity_kw", "circuits")
+        self._do("configure", dict(self.settings), lowers=True)
+
+    def _do(self, action, *arguments, about=None, lowers=False):
+        self.cold.restart()
+        answer, feed = self.warm.do(self.now, action, *arguments)
+        assert self.cold.do(self.now, action, *arguments) == (answer, feed), "a restart changed the outcome"
+        ids = [*self.records, *([about] if about in self.warm.rows else [])]
+        self.records = {id: self.warm.record(id) for id in ids}
+        assert [self.cold.rows[id] for id in ids] == [self.warm.rows[id] for id in ids], "a restart changed a row"
+        assert all(self.warm.stored(id) == self.warm.booking(id) for id in ids), "rule 3: something was not stored"
+        for entry in feed:
+            if self.settings["confirm_plans"]:
+                self._hand_over(entry)
+            else:
+                self.auditor.apply(entry, self.records)
+        self.auditor.check(self.records.values(), self.now)
+        if self.settings["confirm_plans"]:
+            self._check_chargers(lowers)
+        self._tidy()
+        return answer
+
+    def _hand_over(self, entry):
+        self.auditor.note(entry)
+        id, at_charger = entry["request_id"], seconds(entry["arrival"]) <= seconds(entry["at"])
+        if entry["status"] != "finished":
+            self.held[id] = [*(self.held.get(id, []) if at_charger else []), entry]
+
+    def _check_chargers(self, lowers):
+        """No mix of the plans that they may hold exceeds a limit, but for one that was lowered, which is reported."""
+        cars = [(self.records[id], [future_of(it, self.now) for it in entries]) for id, entries in self.held.items()]
+        found = self.auditor.overloads([car for car in cars if any(car[1])], self.now)
+        self.overloads = {name for _, name in found} if lowers else self.overloads
+        assert {name for _, name in found} <= self.overloads, "rule 1: the chargers may exceed a limit"
+        reported = self.warm.live.overloads()
+        for moment, name in found:
+            gauge = None if name == "site" else (name[0], None if name[1] == "kW" else name[1])
+            assert any(it.gauge == gauge and it.start <= moment < it.end for it in reported), "an overload is hidden"
+            self.seen.add("overload")
+
+    def _tidy(self):
+        for id, record in list(self.records.items()):
+            self.seen |= {name for name in ("pinned", "waiting_kwh", "shortfall_kwh", "limited_by") if record[name]}
+            over = not record["admitted"] or (record["ended_at"] and seconds(record["ended_at"]) < self.now - 3600)
+            if over and not any(future_of(entry, self.now) for entry in self.held.get(id, [])):
+                for table in (self.records, self.held, self.warm.rows, self.cold.rows):
+                    table.pop(id, None)
+                self.auditor.forget(id)
+
+    def _pick(self, *statuses):
+        status = self.random.choice(statuses)
+        records = [record for record in self.records.values() if record["status"] == status]
+        return self.random.choice(records) if records else None
+
+    def _plug(self):
+        charger, lines = self.random.choice(PLUGS)
+        circuit = self.random.choice(self.auditor.circuits)["id"] if self.auditor.circuits else None
+        return {"charger": charger, "lines": self.random.choice(lines), "circuit": circuit}
+
+    def _wiring(self):
+        circuits, draw = [], self.random
+        for number in range(draw.randint(1, 5)):
+            rating = draw.choice([{"max_amps": 16}, {"max_amps": 25.5}, {"max_kw": 9}, {"max_amps": 32, "max_kw": 15}])
+            circuits.append(
+                {"id": f"c{number}", "parent": draw.choice([None, *(it["id"] for it in circuits)]), **rating}
+            )
+        return circuits
