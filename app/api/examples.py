@@ -30,6 +30,7 @@ STATION = _only(
         "charger": {"unit": "A", "volts": 230, "phases": 3},
     }
 )
+STATION_PATCH = _only({"capacity_kw": 44})
 LIMITS = _only({"limits": [{"start": "now+2h", "end": "now+3h", "capacity_kw": 30}]})
 REQUESTS = _only({"id": "tx-1042", "station_id": "depot", "departure": "now+8h", "energy_kwh": 18, "value": 6.3})
 QUOTE = _only({"station_id": "depot", "arrival": "now+24h", "departure": "now+30h", "energy_kwh": 40})

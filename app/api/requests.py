@@ -8,7 +8,7 @@ from app.api import examples
 from app.api.errors import responses
 from app.api.routing import DEFAULT_PAGE_SIZE, Cursor, Order, PageSize, PathId, keyed_router, reply, runtime_of
 from app.charging.booking import Status
-from app.schemas.fields import IdText
+from app.schemas.fields import IdText, SearchText, Time
 from app.schemas.replies import ChangeRecord, FinishedRecord, Page, ProfileRecord, Quote, RequestRecord
 from app.schemas.requests import Amendment, ChargeRequest, Confirmation, Departure, MeterReading, QuoteRequest
 from app.service import feed, profiles, requests
@@ -51,6 +51,9 @@ async def list_requests(
     unconfirmed: Annotated[
         bool | None, Query(description="True lists the plans that a backend has yet to send")
     ] = None,
+    since: Annotated[Time | None, Query(alias="from", description="Decided at this time or later")] = None,
+    until: Annotated[Time | None, Query(alias="to", description="Decided before this time")] = None,
+    search: Annotated[SearchText | None, Query(description="Text within the id or a value of the metadata")] = None,
 ) -> Response:
     runtime, newest_first = runtime_of(call), order == "newest"
     return reply(
@@ -62,6 +65,9 @@ async def list_requests(
             limit=limit,
             newest_first=newest_first,
             unconfirmed=unconfirmed,
+            since=since,
+            until=until,
+            search=search,
         )
     )
 

@@ -9,7 +9,8 @@ from app.api.errors import responses
 from app.api.routing import DEFAULT_PAGE_SIZE, Cursor, Order, PageSize, PathId, keyed_router, reply, runtime_of
 from app.schemas.fields import IdText, Time
 from app.schemas.replies import DayRecord, LimitsRecord, Page, SlotRecord, StationRecord
-from app.schemas.stations import CapacityLimits, StationSettings
+from app.schemas.station_changes import StationBody, StationPatch
+from app.schemas.stations import CapacityLimits
 from app.service import stations, utilization
 
 MOST_SLOTS = 10_000
@@ -22,11 +23,19 @@ StationId = Annotated[PathId, Path(openapi_examples=examples.STATION_ID)]
     "/stations/{id}", response_model=StationRecord, responses={201: {"model": StationRecord, "description": "Created"}}
 )
 async def put_station(
-    call: Request, id: StationId, settings: Annotated[StationSettings, Body(openapi_examples=examples.STATION)]
+    call: Request, id: StationId, settings: Annotated[StationBody, Body(openapi_examples=examples.STATION)]
 ) -> Response:
     """Create a station, or replace its settings. Bookings and what has been learned are kept."""
     record, is_new = await stations.put(runtime_of(call), id, settings)
     return reply(record, 201 if is_new else 200)
+
+
+@router.patch("/stations/{id}", response_model=StationRecord, responses=responses(404))
+async def patch_station(
+    call: Request, id: StationId, patch: Annotated[StationPatch, Body(openapi_examples=examples.STATION_PATCH)]
+) -> Response:
+    """Change the settings given, and keep the rest."""
+    return reply(await stations.patch(runtime_of(call), id, patch))
 
 
 @router.get("/stations", response_model=Page[StationRecord])

@@ -80,6 +80,7 @@ DeliveredEnergy = Annotated[float, Field(strict=True, ge=0, le=MOST_KWH)]
 Value = Annotated[float, Field(strict=True, ge=0, le=MOST_VALUE)]
 ValuePerKwh = Annotated[float, Field(strict=True, ge=LEAST_VALUE_PER_KWH, le=MOST_VALUE_PER_KWH)]
 OfferPerKwh = Annotated[float, Field(strict=True, ge=0, le=MOST_VALUE_PER_KWH)]
+SearchText = Annotated[str, Field(max_length=LONGEST_METADATA_VALUE), AfterValidator(_storable)]
 Metadata = Annotated[
     dict[
         Annotated[str, Field(min_length=1, max_length=LONGEST_METADATA_KEY), AfterValidator(_storable)],
@@ -100,3 +101,12 @@ def instant(moment: datetime, zone: ZoneInfo, field: str, *, round_up: bool = Fa
             raise invalid_field(field, detail, code=code)
         moment = first
     return math.ceil(moment.timestamp()) if round_up else math.floor(moment.timestamp())
+
+
+def time_range(since: datetime | None, until: datetime | None, zone: ZoneInfo) -> tuple[int | None, int | None]:
+    """The parameters `from` and `to`, as bounds on whole seconds."""
+    start = instant(since, zone, "from", round_up=True) if since else None
+    end = instant(until, zone, "to", round_up=True) if until else None
+    if start is not None and end is not None and end < start:
+        raise invalid_field("to", "may not be before `from`")
+    return start, end

@@ -48,6 +48,18 @@ class Guarantee(TypedDict):
     worst_competitive_ratio: float | None
 
 
+class Alerts(TypedDict):
+    """How many of the station's cars need attention now.
+
+    `shortfalls` will get less than they were promised. `pinned_cars` have a charger that has stopped confirming.
+    `waiting_plans` get more power once other chargers have confirmed.
+    """
+
+    shortfalls: int
+    pinned_cars: int
+    waiting_plans: int
+
+
 class StationRecord(TypedDict):
     id: str
     capacity_kw: float
@@ -70,6 +82,7 @@ class StationRecord(TypedDict):
     current_alpha: float
     has_forecast: bool
     guarantee: Guarantee
+    alerts: NotRequired[Alerts]
 
 
 class PeriodRecord(TypedDict):

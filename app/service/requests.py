@@ -3,7 +3,9 @@
 import os
 import time
 from collections.abc import Callable
+from datetime import datetime
 from typing import cast
+from zoneinfo import ZoneInfo
 
 from sqlalchemy import Connection
 
@@ -13,7 +15,7 @@ from app.charging.metering import Implausible
 from app.charging.station import Refused, Station
 from app.charging.terms import JOULES_PER_KWH
 from app.schemas import views
-from app.schemas.fields import instant
+from app.schemas.fields import instant, time_range
 from app.schemas.problems import Problem, invalid_field
 from app.schemas.replies import FinishedRecord, Page, Quote, RequestRecord
 from app.schemas.requests import Amendment, ChargeRequest, Confirmation, Departure, MeterReading, QuoteRequest
@@ -22,7 +24,7 @@ from app.service.runtime import Runtime
 from app.service.stations import settings_of
 from app.service.writer import Turn
 from app.store import bookings
-from app.store.bookings import Found, Position
+from app.store.bookings import Found, Narrowing, Position
 from app.store.stations import StoredStation
 
 
@@ -81,12 +83,14 @@ async def page(
     limit: int,
     newest_first: bool,
     unconfirmed: bool | None = None,
+    since: datetime | None = None,
+    until: datetime | None = None,
+    search: str | None = None,
 ) -> Page[RequestRecord]:
     after = Position(*paging.decode(cursor, int, int)) if cursor else None
 
     def query(connection: Connection) -> Page[RequestRecord]:
-        if station_id is not None:
-            settings_of(connection, station_id)
+        zone = ZoneInfo("UTC" if station_id is None else settings_of(connection, station_id)[0].timezone)
         now = runtime.clock.now(connection)
         rows = bookings.page(
             connection,
@@ -97,6 +101,7 @@ async def page(
             newest_first=newest_first,
             limit=limit + 1,
             unconfirmed=unconfirmed,
+            narrowing=Narrowing(*time_range(since, until, zone), search),
         )
         return paging.page_of(
             rows, limit, view=lambda row: views.request_record(*row[1], now), position=lambda row: row[0]

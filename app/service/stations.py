@@ -9,40 +9,56 @@ from app.charging.records import Prices
 from app.charging.rollout import Overload
 from app.charging.station import Station
 from app.charging.terms import UNLIMITED, Limit
-from app.schemas import views
+from app.schemas import station_changes, views
 from app.schemas.replies import DayRecord, LimitRecord, LimitsRecord, OverloadRecord, Page, StationRecord
+from app.schemas.station_changes import StationPatch
 from app.schemas.stations import CapacityLimits, StationSettings
 from app.service import paging
 from app.service.runtime import Runtime
 from app.service.writer import Turn, no_such_station
-from app.store import bookings, lessons, stations
+from app.store import alerts, bookings, lessons, stations
 from app.store.stations import StoredStation
 
 
 async def put(runtime: Runtime, id: str, settings: StationSettings) -> tuple[StationRecord, bool]:
     """The station's record, and whether it is new."""
-    settings.check()
 
     def use_case(turn: Turn) -> tuple[StationRecord, bool]:
-        if is_new := turn.unit.station(id) is None:
-            stations.create(turn.unit.connection, id, settings, Prices(_allowed(settings, settings.alpha)))
+        old = turn.unit.station(id)
+        new = station_changes.replaced(old.settings if old else None, settings)
+        if old is None:
+            stations.create(turn.unit.connection, id, new, Prices(_allowed(new, new.alpha)))
             turn.unit.lock([id])
-        station = turn.station(id)
-        if station.settings != settings:
-            _change_settings(turn, station, settings)
-        return views.station_record(id, settings, station.live.prices), is_new
+        return _configured(turn, turn.station(id), new), old is None
 
-    return await runtime.writer.run(use_case, station_id=id)
+    record, is_new = await runtime.writer.run(use_case, station_id=id)
+    return await _with_alerts(runtime, record), is_new
+
+
+async def patch(runtime: Runtime, id: str, body: StationPatch) -> StationRecord:
+    def use_case(turn: Turn) -> StationRecord:
+        station = turn.station(id)
+        return _configured(turn, station, station_changes.patched(station.settings, body))
+
+    return await _with_alerts(runtime, await runtime.writer.run(use_case, station_id=id))
 
 
 async def get(runtime: Runtime, id: str) -> StationRecord:
-    return views.station_record(id, *await runtime.read(lambda connection: settings_of(connection, id)))
+    def query(connection: Connection) -> StationRecord:
+        return _add_alerts(runtime, connection, [views.station_record(id, *settings_of(connection, id))])[0]
+
+    return await runtime.read(query)
 
 
 async def page(runtime: Runtime, *, cursor: str | None, limit: int) -> Page[StationRecord]:
     after = paging.decode(cursor, str)[0] if cursor else None
-    rows = await runtime.read(lambda connection: stations.page(connection, after=after, limit=limit + 1))
-    return paging.page_of(rows, limit, view=lambda row: views.station_record(*row), position=lambda row: row[:1])
+
+    def query(connection: Connection) -> Page[StationRecord]:
+        rows = stations.page(connection, after=after, limit=limit + 1)
+        found = paging.page_of(rows, limit, view=lambda row: views.station_record(*row), position=lambda row: row[:1])
+        return {**found, "items": _add_alerts(runtime, connection, found["items"])}
+
+    return await runtime.read(query)
 
 
 async def put_limits(runtime: Runtime, id: str, body: CapacityLimits) -> LimitsRecord:
@@ -92,6 +108,21 @@ def schedule_learning(connection: Connection, station: StoredStation, unsaved_at
     """Set when the first unlearned request's day ends. `unsaved_at` is the time of one not yet written."""
     first = bookings.first_asked_from(connection, station.id, station.learned_until) or unsaved_at
     station.learn_at = station.live.terms.midnight_after(first) if first else None
+
+
+async def _with_alerts(runtime: Runtime, record: StationRecord) -> StationRecord:
+    return (await runtime.read(lambda connection: _add_alerts(runtime, connection, [record])))[0]
+
+
+def _add_alerts(runtime: Runtime, connection: Connection, records: list[StationRecord]) -> list[StationRecord]:
+    found = alerts.of_stations(connection, [record["id"] for record in records], runtime.clock.now(connection))
+    return [{**record, "alerts": found[record["id"]]} for record in records]
+
+
+def _configured(turn: Turn, station: StoredStation, settings: StationSettings) -> StationRecord:
+    if station.settings != settings:
+        _change_settings(turn, station, settings)
+    return views.station_record(station.id, settings, station.live.prices)
 
 
 def _change_settings(turn: Turn, station: StoredStation, settings: StationSettings) -> None:

@@ -1,9 +1,21 @@
 """Reading answered requests."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, and_, bindparam, func, literal_column, or_, select, tuple_
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Text,
+    and_,
+    bindparam,
+    column,
+    func,
+    literal_column,
+    or_,
+    select,
+    tuple_,
+)
 
 from app.charging.booking import Booking, Status
 from app.schemas.requests import DAY, LONGEST_STAY_DAYS
@@ -23,6 +35,14 @@ class Position(NamedTuple):
     seq: int
 
 
+class Narrowing(NamedTuple):
+    """Which requests to list: those decided from `since` and before `until`, with `text` in the id or metadata."""
+
+    since: int | None = None
+    until: int | None = None
+    text: str | None = None
+
+
 def find(connection: Connection, ids: Collection[str]) -> dict[str, Found]:
     rows = connection.execute(_BY_ID, {"ids": list(ids)}) if ids else ()
     return {row.id: Found(row.station_id, booking_from(row)) for row in rows}
@@ -38,21 +58,24 @@ def page(
     newest_first: bool,
     limit: int,
     unconfirmed: bool | None = None,
+    narrowing: Narrowing | None = None,
 ) -> list[tuple[Position, Found]]:
     """In the order of decision. Within a station that is also the order of time, which has the index."""
     order: list[ColumnElement[int]] = [requests.c.seq] if station_id is None else [requests.c.asked_at, requests.c.seq]
     if unconfirmed:  # they are few, and adding 0 keeps the planner from walking the whole history to find them in order
-        order = [column + 0 for column in order]
-    query = select(requests).order_by(*(column.desc() if newest_first else column for column in order)).limit(limit)
+        order = [it + 0 for it in order]
+    query = select(requests).order_by(*(it.desc() if newest_first else it for it in order)).limit(limit)
     if station_id is not None:
         query = query.where(requests.c.station_id == station_id)
     if status:
         query = query.where(_has_status(status, now))
     if unconfirmed is not None:
-        waits = and_(requests.c.open_until.is_not(None), requests.c.open_until > now, requests.c.unconfirmed)
+        waits = and_(is_in_handover(now), requests.c.unconfirmed)
         query = query.where(waits if unconfirmed else ~waits)
+    if narrowing:
+        query = query.where(*_conditions(narrowing, connection.dialect.name))
     if after:
-        here, there = tuple_(*order), tuple_(*after[-len(order) :], types=[column.type for column in order])
+        here, there = tuple_(*order), tuple_(*after[-len(order) :], types=[it.type for it in order])
         query = query.where(here < there if newest_first else here > there)
     rows = connection.execute(query)
     return [(Position(row.asked_at, row.seq), Found(row.station_id, booking_from(row))) for row in rows]
@@ -85,7 +108,7 @@ def first_asked_from(connection: Connection, station_id: str, moment: int) -> in
 
 def in_handover(connection: Connection, now: int) -> list[Found]:
     """Bookings with a plan that is unconfirmed or waiting."""
-    rows = connection.execute(select(requests).where(requests.c.open_until.is_not(None), requests.c.open_until > now))
+    rows = connection.execute(select(requests).where(is_in_handover(now)))
     return [Found(row.station_id, booking_from(row)) for row in rows]
 
 
@@ -96,11 +119,30 @@ def any_exist(connection: Connection) -> bool:
 def shortfalls(connection: Connection, now: int) -> tuple[int, int]:
     """How many cars now booked are short, and by how much energy in all."""
     totals = select(func.count(), func.coalesce(func.sum(requests.c.shortfall), 0))
-    # A literal 0, or the planner could not match the partial index.
-    count, energy = connection.execute(
-        totals.where(requests.c.shortfall > literal_column("0"), requests.c.ends_at > now, requests.c.left_at.is_(None))
-    ).one()
+    count, energy = connection.execute(totals.where(is_short(now))).one()
     return count, int(energy)
+
+
+def is_short(now: int) -> ColumnElement[bool]:
+    # A literal 0, or the planner could not match the partial index.
+    return and_(requests.c.shortfall > literal_column("0"), requests.c.ends_at > now, requests.c.left_at.is_(None))
+
+
+def is_in_handover(now: int) -> ColumnElement[bool]:
+    return and_(requests.c.open_until.is_not(None), requests.c.open_until > now)
+
+
+def _conditions(narrowing: Narrowing, dialect: str) -> Iterator[ColumnElement[bool]]:
+    since, until, text = narrowing
+    if since is not None:
+        yield requests.c.asked_at >= since
+    if until is not None:
+        yield requests.c.asked_at < until
+    if text:
+        each = func.json_each if dialect == "sqlite" else func.json_each_text
+        notes = each(requests.c.metadata).table_valued(column("value", Text))
+        in_notes = select(notes.c.value).where(notes.c.value.icontains(text, autoescape=True)).exists()
+        yield or_(requests.c.id.icontains(text, autoescape=True), in_notes)
 
 
 def _of_station(connection: Connection, station_id: str, *conditions: ColumnElement[bool]) -> list[Booking]:

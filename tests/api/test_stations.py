@@ -9,6 +9,7 @@ def test_a_station_has_its_defaults_and_its_guarantee(api):
     assert [api.put("/stations/depot", json=STATION).status_code for _ in range(2)] == [201, 200]
     station = api.ok("GET", "/stations/depot")
     assert station == {
+        "alerts": {"shortfalls": 0, "pinned_cars": 0, "waiting_plans": 0},
         **STATION,
         "id": "depot",
         "timezone": "UTC",
