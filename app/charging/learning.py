@@ -45,6 +45,7 @@ class Day:
         # Pro rata, cars earn until they leave, and those carried over compete for the spare power.
         until = int(np.minimum(partial["leaves_at"], partial["stays_until"]).max(initial=0))
         per_joule = float(partial["density"].mean()) / JOULES_PER_KWH if len(partial) else 0.0
+        opening.make_space_for(requests, until)  # once, and not in each copy
         earned_before = float(earnings(opening.cars).sum())
         for prices in candidates:
             site = opening.copy()

@@ -127,7 +127,7 @@ class Site:
         Partial requests get a threshold only with `explain`, since that takes far longer than deciding them.
         """
         verdicts: Records = np.zeros(len(requests), VERDICT)
-        self._make_space_for(requests, until)
+        self.make_space_for(requests, until)
         first, requests, event = 0, self.wiring.connect(requests), events.BOOK if explain else events.REPLAY
         while first < len(requests):
             self._renew_credit(int(requests["asked_at"][first]))
@@ -150,12 +150,12 @@ class Site:
         return None if moment == NEVER else moment
 
     def refit(self, newcomers: Records = NO_CARS, *, move_others: bool) -> None:
-        self._make_space_for(newcomers, self.now)
+        self.make_space_for(newcomers, self.now)
         self._run(events.REARRANGE if move_others else events.REFIT, self.wiring.connect(newcomers))
 
     def restore(self, cars: Records, reservations: Sequence[Reservation]) -> None:
         """Put stored cars back on the book, exactly as they stood at this time."""
-        self._make_space_for(cars, now := self.now)
+        self.make_space_for(cars, now := self.now)
         runs = [it.runs(arrival, now) for it, arrival in zip(reservations, cars["arrival"].tolist(), strict=True)]
         ends = np.cumsum([len(it) for it in runs], dtype=np.int64)
         rows.restore(self._book, self.wiring.connect(cars), np.concatenate([NO_RUNS, *runs]), ends)
@@ -262,7 +262,8 @@ class Site:
         if moment >= self._credit_until:
             self._state["credit"], self._credit_until = 0.0, self.terms.midnight_after(moment)
 
-    def _make_space_for(self, cars: Records, until: int) -> None:
+    def make_space_for(self, cars: Records, until: int) -> None:
+        """Grow the book for these cars and up to this time, as every method does by itself when it has to."""
         if not len(cars):
             self._describe(max(until, self.now))
             return

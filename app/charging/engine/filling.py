@@ -97,7 +97,7 @@ def _level(basin: Basin, energy: int) -> float:
     for _ in range(edges):
         column = basin[edge // 2]
         level = column.ground + (column.high if edge % 2 else column.low) / column.width
-        if below < level < above:
+        if below < level < above and column.low < column.high:
             held = _held(basin, level)
             if held < energy:
                 below, held_below = level, held

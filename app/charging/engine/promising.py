@@ -44,6 +44,9 @@ def decide_in_part(book: Book, car: Car, verdict: Verdict, commit: bool, explain
         reserve(book, car, basin)
         if state.policy == FORECAST and state.guard_ratio:
             _record(book, car, basin, promised < asked)
+    elif commit and verdict.reason == BELOW_THRESHOLD and state.policy == FORECAST and state.guard_ratio:
+        first, end = stay(state, car)
+        guard.record_rejection(state, book.slots[first:end], car.density)
 
 
 @compiled
