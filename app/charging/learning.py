@@ -16,7 +16,7 @@ from app.charging.records import Prices, Records, earnings
 from app.charging.site import Site
 from app.charging.terms import JOULES_PER_KWH, Terms
 
-PROMISE_WEIGHT = 0.15  # a kWh promised counts for this share of a kWh delivered, on top of its delivery
+PROMISE_WEIGHT = 0.6  # a kWh promised counts for this share of a kWh delivered, on top of its delivery
 
 
 @dataclass(frozen=True, slots=True)

@@ -16,7 +16,18 @@ from app.charging.plans import Plans
 from app.charging.records import Decision, Prices
 from app.charging.schedule import Schedule
 from app.charging.site import Site
-from app.charging.terms import JOULES_PER_KWH, METER_TOLERANCE, Charger, Limit, Request, Terms
+from app.charging.terms import (
+    JOULES_PER_KWH,
+    METER_TOLERANCE,
+    NEGLIGIBLE_JOULES,
+    STEADY_SECONDS,
+    Charger,
+    Limit,
+    Request,
+    Terms,
+)
+
+LONGEST_SLOT_SECONDS = 3600
 
 
 class Station(Plans):
@@ -110,6 +121,9 @@ class Station(Plans):
         if booking.status_at(now) != "admitted":
             return self._keep(metered)
         news = _is_news(booking, metered, now)
+        if news and (rested_at := _end_of_rest(metered, now)):
+            self._drop_ledger()
+            self.cuts = (*self.cuts, rested_at)  # a plan can only resume where a slot starts
         self._update(metered, replan=news)
         self._revise(before={booking.id: booking.shortfall})
         return self.bookings[booking.id]
@@ -210,6 +224,14 @@ def _decided(site: Site, id: str, fingerprint: str, request: Request, charger: C
         )
         value = site.decide(offer, commit=False).threshold_value
     return Booking(id, fingerprint, request, charger, decision, "rejected", revision=1, offer_value=value)
+
+
+def _end_of_rest(booking: Booking, now: int) -> int | None:
+    """When a car that has just finished may start again, if it is still owed energy and has no later slot."""
+    if not booking.schedule or booking.owed_at(now) < NEGLIGIBLE_JOULES:
+        return None
+    stopped_at, last_chance = booking.schedule[-1].end, booking.request.departure - LONGEST_SLOT_SECONDS
+    return stopped_at + STEADY_SECONDS if last_chance < stopped_at <= now < stopped_at + STEADY_SECONDS else None
 
 
 def _is_news(old: Booking, new: Booking, now: int) -> bool:

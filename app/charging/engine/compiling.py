@@ -35,6 +35,12 @@ def compiled(function: F) -> F:
     return cast(F, _jit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy", _nrt=False))
 
 
+def inlined(function: F) -> F:
+    """The same, for a small one that runs for every cell. A call would copy all of the book's tables' headers."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy", "_nrt": False}
+    return cast(F, _jit(function, forceinline=True, **options))
+
+
 def allocating(function: F) -> F:
     """For one that makes an array, or gets one from another."""
     return cast(F, _jit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy", _nrt=True))

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from app.charging.engine.book import Book, Car, Table, dtype_of, power_for, seconds_parked
 from app.charging.engine.compiling import allocating, compiled
 from app.charging.engine.loads import is_overloaded, plan, spare
-from app.charging.engine.planning import plan_after
+from app.charging.engine.planning import plan_after, settle
 from app.charging.engine.steadiness import at_present, before, may_start, must_run, see_through, trickle
 from app.charging.terms import METER_TOLERANCE, RENEWAL_SECONDS, STEADY_SECONDS
 
@@ -32,6 +32,7 @@ class Bid(Protocol):
     since: int
     rank: int
     running: bool  # it is charging, or has been told to
+    unfinished: bool  # its plan goes on, at once or after a pause that a loan would save it
     departure: int
 
 
@@ -57,6 +58,8 @@ def lend(book: Book, first: int) -> None:
                 goes_on = car.stops_at == car.departure < min(car.stays_until, book.slots[slot].end) and bid.had > 0
                 if car.unplanned or goes_on or book.cells[car.cell + slot].planned != bid.had:
                     plan_after(book, car, slot)
+                if slot == state.running and book.cells[car.cell + slot].planned < bid.had:
+                    settle(book, car)  # what it had of the loan is delivered
 
 
 @allocating
@@ -77,6 +80,7 @@ def _collect_bids(book: Book, slot: int) -> Table[Bid]:
                 bid.car, bid.had, bid.wanted = index, cell.planned, max(0, car.wanted - energy)
                 bid.starter = min(bid.wanted, state.starter - car.taken - energy)
                 bid.rank, bid.running = car.rank, car.partial and (bid.on or bid.had > 0)
+                bid.unfinished = bid.had > 0 or (bid.on and car.stops_at > book.slots[slot].start)
                 bid.departure = car.departure or car.stays_until
                 if cell.planned > max(cell.held, cell.pinned):
                     plan(book, car, slot, max(cell.held, min(cell.planned, cell.pinned)))
@@ -129,7 +133,7 @@ def _serve_equals(book: Book, slot: int, bids: Table[Bid], order: Order) -> None
 def _wish(book: Book, bid: Bid, energy: int) -> int:
     """The least power that gives a car this energy within the slot. A difference too small to send counts as none."""
     car = book.cars[bid.car]
-    if energy <= METER_TOLERANCE and not (bid.had and energy):
+    if energy <= METER_TOLERANCE and not (energy and bid.unfinished):
         return 0
     watts = power_for(
         car, min(energy, car.max_power * 3600), bid.seconds if bid.on else max(bid.seconds, STEADY_SECONDS)

@@ -4,19 +4,21 @@ Every change of a cell goes through here. A car on no circuit has no hops, and t
 """
 
 from app.charging.engine.book import POWER_LINE, SITE, Book, Car, Hop, Load, drawable, extent
-from app.charging.engine.compiling import compiled
+from app.charging.engine.compiling import compiled, inlined
 
 
-@compiled
+@inlined
 def hold(book: Book, car: Car, slot: int, watts: int) -> None:
     cell = book.cells[car.cell + slot]
-    write(book, car, slot, watts, cell.planned, cell.pinned)
+    if watts != cell.held:
+        write(book, car, slot, watts, cell.planned, cell.pinned)
 
 
-@compiled
+@inlined
 def plan(book: Book, car: Car, slot: int, watts: int) -> None:
     cell = book.cells[car.cell + slot]
-    write(book, car, slot, cell.held, watts, cell.pinned)
+    if watts != cell.planned:
+        write(book, car, slot, cell.held, watts, cell.pinned)
 
 
 @compiled
@@ -72,7 +74,7 @@ def spare(book: Book, car: Car, slot: int) -> int:
     return drawable(car, max(watts, cell.pinned))
 
 
-@compiled
+@inlined
 def fullest(book: Book, car: Car, slot: int, by_plan: bool) -> tuple[float, int, int]:
     """Of the car's limits, the one that others load most: its utilization, its size in the car's watts, and its gauge.
 
@@ -136,7 +138,7 @@ def utilization(load: float, capacity: int) -> float:
     return load / capacity if capacity else 1.0
 
 
-@compiled
+@inlined
 def _load(book: Book, slot: int, hop: Hop) -> Load:
     return book.loads[slot * book.state[0].gauge_count + hop.gauge]
 

@@ -73,7 +73,7 @@ def plan_after(book: Book, car: Car, lent: int) -> None:
 
 @allocating
 def settle(book: Book, car: Car) -> None:
-    """A slot is over and its loan delivered: release what the car no longer needs. Its plan does not change."""
+    """Release what the loans delivered so far have made needless. The car's plan does not change."""
     state = book.state[0]
     first = stay(state, car)[0]
     car.borrowing = _differs(book, car)

@@ -4,7 +4,7 @@ import math
 
 from app.algorithms import threshold
 from app.charging.engine.book import FIRST_COME, Book, Car, Slot, State, seconds_in, start_in, stay
-from app.charging.engine.compiling import allocating, compiled
+from app.charging.engine.compiling import allocating, compiled, inlined
 from app.charging.engine.filling import Basin, Column, new_basin
 from app.charging.engine.loads import fullest, headroom
 
@@ -74,7 +74,7 @@ def own_basin(book: Book, car: Car, first: int) -> Basin:
     return basin
 
 
-@compiled
+@inlined
 def _survey(book: Book, car: Car, number: int, column: Column, by_plan: bool) -> None:
     """The ground ranks slots as their prices do, and rises by 1 from empty to full."""
     state, slot = book.state[0], book.slots[number]

@@ -16,7 +16,7 @@ from app.charging.engine.book import (
     seconds_parked,
     start_in,
 )
-from app.charging.engine.compiling import compiled
+from app.charging.engine.compiling import compiled, inlined
 from app.charging.engine.filling import Basin, pour, volume
 from app.charging.engine.loads import hold, plan, spare
 from app.charging.terms import LEAST_AC_WATTS, LEAST_CUT_SECONDS, NEGLIGIBLE_JOULES, RENEWAL_SECONDS, STEADY_SECONDS
@@ -148,7 +148,7 @@ def conclude(book: Book, car: Car) -> None:
     car.revised = True
 
 
-@compiled
+@inlined
 def _seconds_planned(book: Book, car: Car, slot: int) -> int:
     """Power after the departure is a loan, so it is planned only in the slots that are being shared out."""
     state = book.state[0]

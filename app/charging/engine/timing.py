@@ -1,7 +1,7 @@
 """Time passes with the plans as they stand, and some moments call for new ones."""
 
 from app.charging.engine.book import NEVER, Book, Car, slot_at, start_in
-from app.charging.engine.compiling import allocating, compiled
+from app.charging.engine.compiling import allocating, compiled, inlined
 from app.charging.engine.loads import hold, release
 from app.charging.engine.planning import settle
 from app.charging.engine.roster import leave
@@ -66,7 +66,7 @@ def is_renewal(book: Book) -> bool:
     return book.slots[slot_at(book, book.state[0].now + RENEWAL_SECONDS)].start == book.state[0].now + RENEWAL_SECONDS
 
 
-@compiled
+@inlined
 def _charge(book: Book, car: Car, until: int) -> None:
     state = book.state[0]
     watts = book.cells[car.cell + state.running].planned
@@ -80,7 +80,7 @@ def _charge(book: Book, car: Car, until: int) -> None:
         car.on, car.since = False, start
 
 
-@compiled
+@inlined
 def _free_what_has_ended(book: Book, car: Car, since: int) -> None:
     state = book.state[0]
     if car.ends_at <= state.now or car.gone_at < state.now:
@@ -99,7 +99,9 @@ def _will_want(book: Book, car: Car, slot: int) -> bool:
     if car.pinned or car.stays_until <= book.slots[slot].start:
         return False
     energy, on, _ = before(book, car, slot)
-    return car.wanted - energy > (METER_TOLERANCE if on else NEGLIGIBLE_JOULES - 1)
+    if not on:
+        return car.wanted - energy >= NEGLIGIBLE_JOULES
+    return car.wanted - energy > (0 if car.stops_at > book.slots[slot].start else METER_TOLERANCE)
 
 
 @compiled
