@@ -6,7 +6,7 @@ import platform
 from collections.abc import Callable
 
 from app.charging.site import compile_engine
-from benchmarks import admission, fleet, history, replay, shares, startup, uncached
+from benchmarks import admission, fleet, history, polls, replay, shares, startup, uncached
 
 SECTIONS: dict[str, Callable[[], None]] = {
     "admission": admission.run,
@@ -14,6 +14,7 @@ SECTIONS: dict[str, Callable[[], None]] = {
     "history": history.run,
     "replay": replay.run,
     "fleet": fleet.run,
+    "polls": polls.run,
     "startup": startup.run,
     "shares": shares.run,
 }

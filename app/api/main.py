@@ -39,7 +39,8 @@ def create_app(settings: Settings, clock: Clock | None = None, *, extra_chores: 
         compile_engine()
         _calm_the_collector()
         database = Database(settings.database_url.get_secret_value())
-        known_keys, runtime = _keys(settings, database), Runtime(database, clock)
+        known_keys = _keys(settings, database)
+        runtime = Runtime(database, clock, retention_days=settings.retention_days)
         _end_long_polls_on_signal(runtime)
         chores = background.start(runtime) + [asyncio.create_task(chore(runtime)) for chore in extra_chores]
         yield {"runtime": runtime, "keys": known_keys}
@@ -53,6 +54,7 @@ def create_app(settings: Settings, clock: Clock | None = None, *, extra_chores: 
         title="Ampgate",
         version=version("ampgate"),
         description=docs.DESCRIPTION,
+        openapi_tags=docs.TAGS,
         lifespan=lifespan,
         redoc_url=None,
         redirect_slashes=False,

@@ -21,33 +21,33 @@ router = keyed_router("Operations")
 manual_clock = keyed_router("Operations")
 
 
-@probes.get("/healthz")
+@probes.get("/healthz", summary="Check that the process is alive")
 async def get_health() -> Health:
     """The process lives."""
     return {"status": "ok"}
 
 
-@probes.get("/readyz", responses=responses(503))
+@probes.get("/readyz", summary="Check that the database answers", responses=responses(503))
 async def get_readiness(call: Request) -> Health:
     """The database answers."""
     await health.check_database(runtime_of(call))
     return {"status": "ok"}
 
 
-@router.get("/metrics", response_class=PlainTextResponse)
+@router.get("/metrics", summary="Scrape the metrics", response_class=PlainTextResponse)
 async def get_metrics(call: Request) -> Response:
     """Prometheus metrics."""
     return Response(await health.metrics(runtime_of(call)), media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
 
-@router.get("/clock", response_model=ClockRecord)
+@router.get("/clock", summary="Read the service's time", response_model=ClockRecord)
 async def get_clock(call: Request) -> Response:
     """The service's time."""
     runtime = runtime_of(call)
     return reply(ClockRecord(now=stamp(await runtime.read(runtime.clock.now)), manual=runtime.clock.manual))
 
 
-@manual_clock.post("/clock", response_model=ClockRecord, responses=responses(409))
+@manual_clock.post("/clock", summary="Move the manual clock", response_model=ClockRecord, responses=responses(409))
 async def set_clock(call: Request, body: Annotated[ClockSetting, Body(openapi_examples=examples.CLOCK)]) -> Response:
     """Move the service's time forward. Revisions and daily learning that fall due are done before the reply."""
     now = instant(body.now, UTC, "now")

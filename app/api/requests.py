@@ -9,7 +9,8 @@ from app.api.errors import responses
 from app.api.routing import DEFAULT_PAGE_SIZE, Cursor, Order, PageSize, PathId, keyed_router, reply, runtime_of
 from app.charging.booking import Status
 from app.schemas.fields import IdText, SearchText, Time
-from app.schemas.replies import ChangeRecord, FinishedRecord, Page, ProfileRecord, Quote, RequestRecord
+from app.schemas.pages import ChangePage, RequestPage
+from app.schemas.replies import FinishedRecord, ProfileRecord, Quote, RequestRecord
 from app.schemas.requests import Amendment, ChargeRequest, Confirmation, Departure, MeterReading, QuoteRequest
 from app.service import feed, profiles, requests
 
@@ -19,6 +20,7 @@ RequestId = Annotated[PathId, Path(openapi_examples=examples.REQUEST_ID)]
 
 @router.post(
     "/requests",
+    summary="Ask for a charge",
     status_code=201,
     response_model=RequestRecord,
     responses={
@@ -34,13 +36,13 @@ async def post_request(
     return reply(record, 201 if is_new else 200)
 
 
-@router.post("/quotes", response_model=Quote, responses=responses(404))
+@router.post("/quotes", summary="Ask what the answer would be", response_model=Quote, responses=responses(404))
 async def post_quote(call: Request, body: Annotated[QuoteRequest, Body(openapi_examples=examples.QUOTE)]) -> Response:
     """The decision that a request would get now. It reserves and stores nothing."""
     return reply(await requests.quote(runtime_of(call), body))
 
 
-@router.get("/requests", response_model=Page[RequestRecord], responses=responses(404))
+@router.get("/requests", summary="Find requests", response_model=RequestPage, responses=responses(404))
 async def list_requests(
     call: Request,
     station_id: IdText | None = None,
@@ -55,6 +57,7 @@ async def list_requests(
     until: Annotated[Time | None, Query(alias="to", description="Decided before this time")] = None,
     search: Annotated[SearchText | None, Query(description="Text within the id or a value of the metadata")] = None,
 ) -> Response:
+    """The requests that match all the filters given, in the order of decision."""
     runtime, newest_first = runtime_of(call), order == "newest"
     return reply(
         await requests.page(
@@ -72,12 +75,13 @@ async def list_requests(
     )
 
 
-@router.get("/requests/{id}", response_model=RequestRecord, responses=responses(404))
+@router.get("/requests/{id}", summary="Read a request", response_model=RequestRecord, responses=responses(404))
 async def get_request(call: Request, id: RequestId) -> Response:
+    """The decision, and the plan as it stands now."""
     return reply(await requests.get(runtime_of(call), id))
 
 
-@router.patch("/requests/{id}", response_model=RequestRecord, responses=responses(404, 409))
+@router.patch("/requests/{id}", summary="Change a request", response_model=RequestRecord, responses=responses(404, 409))
 async def amend_request(
     call: Request, id: RequestId, body: Annotated[Amendment, Body(openapi_examples=examples.AMENDMENT)]
 ) -> Response:
@@ -85,7 +89,21 @@ async def amend_request(
     return reply(await requests.amend(runtime_of(call), id, body))
 
 
-@router.get("/requests/{id}/profile", response_model=ProfileRecord, responses=responses(404, 409))
+@router.delete(
+    "/requests/{id}", summary="Erase a request that has ended", status_code=204, responses=responses(404, 409)
+)
+async def erase_request(call: Request, id: PathId) -> Response:
+    """Its feed entries go with it. Its id is then free, so a late retry of the request would be decided anew."""
+    await requests.erase(runtime_of(call), id)
+    return Response(status_code=204)
+
+
+@router.get(
+    "/requests/{id}/profile",
+    summary="Get the plan in OCPP or OCPI form",
+    response_model=ProfileRecord,
+    responses=responses(404, 409),
+)
 async def get_profile(
     call: Request,
     id: RequestId,
@@ -103,7 +121,12 @@ async def get_profile(
     )
 
 
-@router.post("/requests/{id}/meter", response_model=RequestRecord, responses=responses(404, 409))
+@router.post(
+    "/requests/{id}/meter",
+    summary="Report a meter reading",
+    response_model=RequestRecord,
+    responses=responses(404, 409),
+)
 async def post_reading(
     call: Request, id: RequestId, body: Annotated[MeterReading, Body(openapi_examples=examples.READING)]
 ) -> Response:
@@ -111,7 +134,12 @@ async def post_reading(
     return reply(await requests.meter(runtime_of(call), id, body))
 
 
-@router.post("/requests/{id}/confirm", response_model=RequestRecord, responses=responses(404, 409))
+@router.post(
+    "/requests/{id}/confirm",
+    summary="Confirm that the charger has a plan",
+    response_model=RequestRecord,
+    responses=responses(404, 409),
+)
 async def confirm_plan(
     call: Request, id: RequestId, body: Annotated[Confirmation, Body(openapi_examples=examples.CONFIRMATION)]
 ) -> Response:
@@ -119,7 +147,12 @@ async def confirm_plan(
     return reply(await requests.confirm(runtime_of(call), id, body))
 
 
-@router.post("/requests/{id}/finish", response_model=FinishedRecord, responses=responses(404, 409))
+@router.post(
+    "/requests/{id}/finish",
+    summary="Report that the car has left",
+    response_model=FinishedRecord,
+    responses=responses(404, 409),
+)
 async def finish_request(
     call: Request, id: RequestId, body: Annotated[Departure | None, Body(openapi_examples=examples.DEPARTURE)] = None
 ) -> Response:
@@ -127,13 +160,17 @@ async def finish_request(
     return reply(await requests.finish(runtime_of(call), id, body or Departure()))
 
 
-@router.post("/requests/{id}/cancel", response_model=RequestRecord, responses=responses(404, 409))
+@router.post(
+    "/requests/{id}/cancel", summary="Cancel a charge", response_model=RequestRecord, responses=responses(404, 409)
+)
 async def cancel_request(call: Request, id: RequestId) -> Response:
     """The charge is called off. What remains is freed at once."""
     return reply(await requests.cancel(runtime_of(call), id))
 
 
-@router.get("/changes", response_model=Page[ChangeRecord], responses=responses(404, 409))
+@router.get(
+    "/changes", summary="Follow new and revised plans", response_model=ChangePage, responses=responses(404, 409)
+)
 async def list_changes(
     call: Request,
     cursor: Annotated[

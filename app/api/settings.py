@@ -4,7 +4,7 @@ import ipaddress
 from functools import lru_cache
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, SecretStr
+from pydantic import BeforeValidator, Field, SecretStr
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 
@@ -15,6 +15,7 @@ class Settings(BaseSettings):
     api_key: SecretStr = SecretStr("")  # several, for rotation, are separated by commas
     read_only_api_key: SecretStr = SecretStr("")
     log_level: Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(str.lower)] = "info"
+    retention_days: Annotated[float, Field(gt=0, le=36_500)] | None = None
     # `ampgate serve` passes these two flags to its workers.
     serve_host: str = "127.0.0.1"
     serve_manual_clock: bool = False

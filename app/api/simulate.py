@@ -35,7 +35,12 @@ class _UnparsedRequest(Request):
 router = APIRouter(tags=["Simulation"], route_class=route_reading_with(_UnparsedRequest))
 
 
-@router.post("/simulate", response_model=SimulationReply, responses=responses(413, 422, 503))
+@router.post(
+    "/simulate",
+    summary="Simulate an online algorithm",
+    response_model=SimulationReply,
+    responses=responses(413, 422, 503),
+)
 async def simulate(
     request: Request, body: Annotated[SkipValidation[AnySimulation], Body(openapi_examples=_examples)]
 ) -> Response:

@@ -8,10 +8,11 @@ from app.api import examples
 from app.api.errors import responses
 from app.api.routing import DEFAULT_PAGE_SIZE, Cursor, Order, PageSize, PathId, keyed_router, reply, runtime_of
 from app.schemas.fields import IdText, Time
-from app.schemas.replies import DayRecord, LimitsRecord, Page, SlotRecord, StationRecord
+from app.schemas.pages import DayPage, SlotPage, StationPage
+from app.schemas.replies import LimitsRecord, StationRecord
 from app.schemas.station_changes import StationBody, StationPatch
 from app.schemas.stations import CapacityLimits
-from app.service import stations, utilization
+from app.service import erasing, stations, utilization
 
 MOST_SLOTS = 10_000
 
@@ -20,7 +21,10 @@ StationId = Annotated[PathId, Path(openapi_examples=examples.STATION_ID)]
 
 
 @router.put(
-    "/stations/{id}", response_model=StationRecord, responses={201: {"model": StationRecord, "description": "Created"}}
+    "/stations/{id}",
+    summary="Create or replace a station",
+    response_model=StationRecord,
+    responses={201: {"model": StationRecord, "description": "Created"}},
 )
 async def put_station(
     call: Request, id: StationId, settings: Annotated[StationBody, Body(openapi_examples=examples.STATION)]
@@ -30,25 +34,41 @@ async def put_station(
     return reply(record, 201 if is_new else 200)
 
 
-@router.patch("/stations/{id}", response_model=StationRecord, responses=responses(404))
+@router.patch("/stations/{id}", summary="Change some settings", response_model=StationRecord, responses=responses(404))
 async def patch_station(
     call: Request, id: StationId, patch: Annotated[StationPatch, Body(openapi_examples=examples.STATION_PATCH)]
 ) -> Response:
-    """Change the settings given, and keep the rest."""
+    """Change the settings given, and keep the rest. Plans move to fit at once, so follow `/changes`."""
     return reply(await stations.patch(runtime_of(call), id, patch))
 
 
-@router.get("/stations", response_model=Page[StationRecord])
+@router.get("/stations", summary="List the stations", response_model=StationPage)
 async def list_stations(call: Request, limit: PageSize = DEFAULT_PAGE_SIZE, cursor: Cursor = None) -> Response:
+    """Every station, with its settings and alerts."""
     return reply(await stations.page(runtime_of(call), cursor=cursor, limit=limit))
 
 
-@router.get("/stations/{id}", response_model=StationRecord, responses=responses(404))
+@router.get("/stations/{id}", summary="Read a station", response_model=StationRecord, responses=responses(404))
 async def get_station(call: Request, id: StationId) -> Response:
+    """Its settings, what it has learned, and how many of its cars need attention."""
     return reply(await stations.get(runtime_of(call), id))
 
 
-@router.get("/stations/{id}/utilization", response_model=Page[SlotRecord], responses=responses(404))
+@router.delete(
+    "/stations/{id}", summary="Delete a station and its history", status_code=204, responses=responses(404, 409)
+)
+async def delete_station(call: Request, id: PathId) -> Response:
+    """Its requests, feed entries, limits and all that it has learned go with it. Refused while cars are booked."""
+    await erasing.delete_station(runtime_of(call), id)
+    return Response(status_code=204)
+
+
+@router.get(
+    "/stations/{id}/utilization",
+    summary="See load and prices, slot by slot",
+    response_model=SlotPage,
+    responses=responses(404),
+)
 async def get_utilization(
     call: Request,
     id: StationId,
@@ -66,7 +86,9 @@ async def get_utilization(
     )
 
 
-@router.put("/stations/{id}/limits", response_model=LimitsRecord, responses=responses(404))
+@router.put(
+    "/stations/{id}/limits", summary="Set temporary limits", response_model=LimitsRecord, responses=responses(404)
+)
 async def put_limits(
     call: Request, id: StationId, limits: Annotated[CapacityLimits, Body(openapi_examples=examples.LIMITS)]
 ) -> Response:
@@ -74,12 +96,13 @@ async def put_limits(
     return reply(await stations.put_limits(runtime_of(call), id, limits))
 
 
-@router.get("/stations/{id}/limits", response_model=LimitsRecord, responses=responses(404))
+@router.get("/stations/{id}/limits", summary="Read the limits", response_model=LimitsRecord, responses=responses(404))
 async def get_limits(call: Request, id: StationId) -> Response:
+    """Present and future limits, with the promises that cannot be kept and any load that still exceeds a limit."""
     return reply(await stations.get_limits(runtime_of(call), id))
 
 
-@router.get("/stations/{id}/days", response_model=Page[DayRecord], responses=responses(404))
+@router.get("/stations/{id}/days", summary="See what each day earned", response_model=DayPage, responses=responses(404))
 async def list_days(
     call: Request, id: StationId, limit: PageSize = DEFAULT_PAGE_SIZE, cursor: Cursor = None, order: Order = "oldest"
 ) -> Response:

@@ -1,4 +1,4 @@
-"""Work that falls due with time: revisions at each slot, lessons at each midnight, and pruning the feed.
+"""Work that falls due with time: revisions at each slot, lessons at each midnight, and erasing what is old.
 
 Every process runs all of it. The station's lock decides who does each piece, and the others find nothing to do.
 """
@@ -14,7 +14,7 @@ from sqlalchemy import Connection
 
 from app.schemas.problems import Problem
 from app.schemas.views import stamp
-from app.service import feed
+from app.service import erasing, feed
 from app.service.learner import learn_day
 from app.service.runtime import Runtime
 from app.service.writer import Turn
@@ -24,6 +24,7 @@ from app.store.database import Unavailable
 REVISED_TOGETHER = 3  # few enough that an admission which shares their commit hardly waits
 LEAST_SHARE = 100
 PRUNE_SECONDS = 600
+ERASE_SECONDS = 3600
 
 log = logging.getLogger("ampgate.background")
 
@@ -32,7 +33,8 @@ def start(runtime: Runtime) -> list[asyncio.Task[None]]:
     chores: list[tuple[float, Callable[[Runtime], Awaitable[None]]]] = [(PRUNE_SECONDS, feed.prune)]
     if not runtime.clock.manual:
         chores += [(1, revise_due), (1, learn_due)]
-    return [asyncio.create_task(_every(seconds, partial(chore, runtime))) for seconds, chore in chores]
+    repeated = [_every(seconds, partial(chore, runtime)) for seconds, chore in chores]
+    return list(map(asyncio.create_task, [*repeated, _now_and_every(ERASE_SECONDS, partial(erase_due, runtime))]))
 
 
 async def revise_due(runtime: Runtime) -> None:
@@ -56,6 +58,15 @@ async def learn_due(runtime: Runtime) -> None:
             return
 
 
+async def erase_due(runtime: Runtime) -> None:
+    await erasing.resume(runtime)
+    tried: set[str] = set()  # what a station has yet to learn from has to wait for the next round
+    while share := _share_of([id for id in await erasing.stations_past_retention(runtime) if id not in tried]):
+        tried.update(share)
+        for id in share:
+            await erasing.apply_retention(runtime, id)
+
+
 async def set_clock(runtime: Runtime, target: int) -> None:
     """Move the manual clock, stopping at each midnight on the way, as real time would."""
     await runtime.write(partial(_start_clock, target))
@@ -68,6 +79,8 @@ async def set_clock(runtime: Runtime, target: int) -> None:
         failed.update([id for id, ended_at in due if ended_at == midnight and not await learn_day(runtime, id)])
     await runtime.write(partial(_move_clock, target))
     await revise_due(runtime)
+    if runtime.retention_days:
+        await erase_due(runtime)
 
 
 def _share_of(due: list[str]) -> list[str]:
@@ -76,8 +89,12 @@ def _share_of(due: list[str]) -> list[str]:
 
 
 async def _revise(runtime: Runtime, station_id: str) -> None:
+    def use_case(turn: Turn) -> None:
+        if turn.unit.station(station_id):  # unless it was deleted meanwhile
+            turn.station(station_id)
+
     try:
-        await runtime.writer.run(partial(Turn.station, id=station_id), station_id=station_id)
+        await runtime.writer.run(use_case, station_id=station_id)
     except (Unavailable, Problem):
         raise
     except Exception:
@@ -87,12 +104,21 @@ async def _revise(runtime: Runtime, station_id: str) -> None:
 async def _every(seconds: float, chore: Callable[[], Awaitable[None]]) -> None:
     while True:
         await asyncio.sleep(seconds - time.time() % seconds + 0.01)
-        try:
-            await chore()
-        except (Unavailable, Problem) as error:
-            log.warning("background work is delayed", extra={"fields": {"cause": str(error)}})
-        except Exception:
-            log.exception("background work failed")
+        await _attempt(chore)
+
+
+async def _now_and_every(seconds: float, chore: Callable[[], Awaitable[None]]) -> None:
+    await _attempt(chore)
+    await _every(seconds, chore)
+
+
+async def _attempt(chore: Callable[[], Awaitable[None]]) -> None:
+    try:
+        await chore()
+    except (Unavailable, Problem) as error:
+        log.warning("background work is delayed", extra={"fields": {"cause": str(error)}})
+    except Exception:
+        log.exception("background work failed")
 
 
 def _start_clock(target: int, connection: Connection) -> None:

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import time
+from functools import partial
 from typing import Any
 
 from sqlalchemy import Connection, Row
@@ -11,31 +12,33 @@ from app.schemas import views
 from app.schemas.problems import Problem, invalid_field
 from app.schemas.replies import ChangeRecord, Page
 from app.service.runtime import Runtime
-from app.service.stations import settings_of
-from app.store import changes
+from app.service.watcher import LEAST_PAUSE_SECONDS as LEAST_PAUSE_SECONDS
+from app.service.watcher import POLL_SECONDS as POLL_SECONDS
+from app.service.writer import no_such_station
+from app.store import changes, stations
 from app.store.rows import schedule_from
 
 RETENTION_DAYS = 7
 LONGEST_WAIT_SECONDS = 60
-POLL_SECONDS = 0.25  # for what other processes publish; this one's own entries end the wait at once
-LEAST_PAUSE_SECONDS = 0.02  # or every commit for other stations would make every waiting call query again
 
 
 async def follow(
     runtime: Runtime, *, cursor: str | None, station_id: str | None, limit: int, wait: float
 ) -> Page[ChangeRecord]:
-    deadline = time.monotonic() + wait
-    if station_id is not None:
-        await runtime.read(lambda connection: settings_of(connection, station_id))
+    watcher, deadline = runtime.watcher, time.monotonic() + wait
+    # The watcher lags a little, which only a call that waits for longer than that cannot notice.
+    after = position(cursor, "cursor") if cursor and cursor != "now" and wait > 2 * POLL_SECONDS else None
     while True:
-        published = runtime.published
-        page = await runtime.read(lambda connection, cursor=cursor: _page(connection, cursor, station_id, limit))  # type: ignore[misc]
-        if page["items"] or runtime.stopping or (left := deadline - time.monotonic()) <= 0:
-            return page
-        cursor = page["next_cursor"]
-        await asyncio.sleep(LEAST_PAUSE_SECONDS)
-        with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(published.wait(), min(left, POLL_SECONDS))
+        if after is None or not watcher.has_nothing_after(after, station_id):
+            async with watcher.turn_to_read if wait else contextlib.nullcontext():
+                page = await runtime.read(partial(_page, cursor=cursor, station_id=station_id, limit=limit))
+            if page["items"] or runtime.stopping or time.monotonic() >= deadline:
+                return page
+            after = int(page["next_cursor"] or 0)
+        waited = await watcher.wait(after, station_id, deadline - time.monotonic())
+        cursor, after = str(waited.cursor), None
+        if not waited.should_read:
+            return {"items": [], "next_cursor": cursor}
 
 
 async def prune(runtime: Runtime) -> None:
@@ -51,6 +54,8 @@ def position(cursor: str, field: str) -> int:
 
 
 def _page(connection: Connection, cursor: str | None, station_id: str | None, limit: int) -> Page[ChangeRecord]:
+    if station_id is not None and not stations.existing(connection, [station_id]):
+        raise no_such_station(station_id)
     oldest, newest = changes.span(connection)
     after = newest if cursor == "now" else position(cursor, "cursor") if cursor else oldest
     if not oldest <= after <= newest:

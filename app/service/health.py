@@ -50,6 +50,7 @@ def _handovers(connection: Connection, now: int) -> dict[str, Any]:
 
 
 def _overloads(connection: Connection, station_id: str, now: int) -> list[Overload]:
-    (station,) = stations.load(connection, [station_id])
-    station.live.move_to(now)
-    return station.live.overloads()
+    for station in stations.load(connection, [station_id]):
+        station.live.move_to(now)
+        return station.live.overloads()
+    return []  # it is being deleted

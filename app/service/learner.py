@@ -11,7 +11,7 @@ from app.processes import tethered
 from app.schemas.replies import DayRecord
 from app.service.runtime import Runtime
 from app.service.stations import schedule_learning
-from app.service.study import Assignment, study, study_in_worker
+from app.service.study import Assignment, DayErased, study, study_in_worker
 from app.service.writer import Turn
 from app.store import lessons
 from app.store.database import Unavailable
@@ -28,6 +28,8 @@ async def learn_day(runtime: Runtime, station_id: str) -> bool:
         if assignment := await runtime.writer.run(partial(_claim, station_id), station_id=station_id):
             lesson, record = await _study(runtime, assignment)
             await runtime.writer.run(partial(_commit, assignment, lesson, record), station_id=station_id)
+    except DayErased:
+        await runtime.write(partial(lessons.release, station_id=station_id))
     except Unavailable:
         raise  # not this station's fault, and the next would fare no better
     except Exception:
@@ -38,7 +40,10 @@ async def learn_day(runtime: Runtime, station_id: str) -> bool:
 
 
 def _claim(station_id: str, turn: Turn) -> Assignment | None:
+    if turn.unit.station(station_id) is None:  # it was deleted meanwhile
+        return None
     station = turn.station(station_id)
+    schedule_learning(turn.unit.connection, station, turn.unit.first_added_to(station))  # the day may have been erased
     if station.learn_at is None or station.learn_at > turn.now:
         return None
     # Claims only save work. A manual clock may stand still for ever, so it does without them.
@@ -65,6 +70,8 @@ async def _study(runtime: Runtime, assignment: Assignment) -> tuple[Lesson, DayR
 
 
 def _commit(assignment: Assignment, lesson: Lesson, record: DayRecord, turn: Turn) -> None:
+    if turn.unit.station(assignment.station_id) is None:
+        return
     station, connection = turn.station(assignment.station_id), turn.unit.connection
     lessons.release(connection, station.id)
     if _assignment_of(station) != assignment:

@@ -19,7 +19,7 @@ from app.schemas.fields import instant, time_range
 from app.schemas.problems import Problem, invalid_field
 from app.schemas.replies import FinishedRecord, Page, Quote, RequestRecord
 from app.schemas.requests import Amendment, ChargeRequest, Confirmation, Departure, MeterReading, QuoteRequest
-from app.service import paging
+from app.service import erasing, paging
 from app.service.runtime import Runtime
 from app.service.stations import settings_of
 from app.service.writer import Turn
@@ -182,6 +182,17 @@ async def amend(runtime: Runtime, id: str, body: Amendment) -> RequestRecord:
             ) from None
 
     return await _change(runtime, id, change)
+
+
+async def erase(runtime: Runtime, id: str) -> None:
+    station_id = (await runtime.read(lambda connection: find(connection, id))).station_id
+    if await erasing.erase_request(runtime, station_id, id):
+        return
+    record = await get(runtime, id)
+    if record["status"] == "admitted":
+        raise Problem(409, "request_admitted", f"request {id!r} is still booked; finish or cancel it first")
+    detail = f"the charger of request {id!r} may still hold power; confirm its newest plan, or finish it"
+    raise Problem(409, "request_unconfirmed", detail)
 
 
 def find(connection: Connection, id: str) -> Found:

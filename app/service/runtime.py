@@ -11,6 +11,7 @@ from sqlalchemy import Connection
 
 from app.service.clock import Clock
 from app.service.metrics import Metrics
+from app.service.watcher import Watcher
 from app.service.writer import Writer
 from app.store.database import CONNECTIONS, Database, Unavailable
 
@@ -23,10 +24,12 @@ T = TypeVar("T")
 class Runtime:
     """Create it inside the event loop, and close it when done."""
 
-    def __init__(self, database: Database, clock: Clock) -> None:
+    def __init__(self, database: Database, clock: Clock, *, retention_days: float | None = None) -> None:
         self.database, self.clock, self.metrics = database, clock, Metrics()
         self.writer = Writer(database, clock, self._announce)
         self.published = asyncio.Event()  # set, and replaced, whenever this process adds to the feed of changes
+        self.watcher = Watcher(self)
+        self.retention_days = retention_days
         self.stopping = False
         self.stations_of_requests = OrderedDict[str, str]()  # only a hint, which saves a query before each change
         self._open_reads = 0
@@ -38,9 +41,9 @@ class Runtime:
         if len(self.stations_of_requests) > REMEMBERED_REQUESTS:
             self.stations_of_requests.popitem(last=False)
 
-    async def read(self, query: Callable[[Connection], T]) -> T:
+    async def read(self, query: Callable[[Connection], T], *, may_refuse: bool = True) -> T:
         """Run a query on one snapshot, off the event loop."""
-        if self._open_reads >= MOST_OPEN_READS:
+        if may_refuse and self._open_reads >= MOST_OPEN_READS:
             raise Unavailable("too many reads are waiting")
 
         def run() -> T:
@@ -54,15 +57,18 @@ class Runtime:
             self._open_reads -= 1
 
     async def write(self, statement: Callable[[Connection], T]) -> T:
-        """Run a transaction that concerns no one station. Those that do go through `writer`."""
+        """Run a transaction that decides nothing. Those that do go through `writer`."""
 
         def run() -> T:
             with self.database.writing() as connection:
                 return statement(connection)
 
+        if self.database.is_sqlite:  # it has one lock, for which a busy writer would win every race
+            return await self.writer.between_batches(run)
         return await anyio.to_thread.run_sync(run, limiter=self._threads)
 
     async def close(self) -> None:
+        await self.watcher.close()
         await self.writer.close()
         self.database.close()
 

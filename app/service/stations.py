@@ -13,25 +13,30 @@ from app.schemas import station_changes, views
 from app.schemas.replies import DayRecord, LimitRecord, LimitsRecord, OverloadRecord, Page, StationRecord
 from app.schemas.station_changes import StationPatch
 from app.schemas.stations import CapacityLimits, StationSettings
-from app.service import paging
+from app.service import erasing, paging
 from app.service.runtime import Runtime
 from app.service.writer import Turn, no_such_station
 from app.store import alerts, bookings, lessons, stations
+from app.store.erasing import has_history_left
 from app.store.stations import StoredStation
 
 
 async def put(runtime: Runtime, id: str, settings: StationSettings) -> tuple[StationRecord, bool]:
     """The station's record, and whether it is new."""
 
-    def use_case(turn: Turn) -> tuple[StationRecord, bool]:
+    def use_case(turn: Turn) -> tuple[StationRecord, bool] | None:
         old = turn.unit.station(id)
         new = station_changes.replaced(old.settings if old else None, settings)
         if old is None:
+            if has_history_left(turn.unit.connection, id):
+                return None
             stations.create(turn.unit.connection, id, new, Prices(_allowed(new, new.alpha)))
             turn.unit.lock([id])
         return _configured(turn, turn.station(id), new), old is None
 
-    record, is_new = await runtime.writer.run(use_case, station_id=id)
+    while not (outcome := await runtime.writer.run(use_case, station_id=id)):
+        await erasing.erase_history(runtime, id)  # of a deleted station with this id, which must not be inherited
+    record, is_new = outcome
     return await _with_alerts(runtime, record), is_new
 
 

@@ -27,6 +27,10 @@ NICENESS = 10
 RANGE_TOLERANCE = 1e-9
 
 
+class DayErased(Exception):
+    """All of the day's requests were erased after it was claimed."""
+
+
 class Assignment(NamedTuple):
     """A day to learn, and the state of its station when it was claimed."""
 
@@ -59,7 +63,8 @@ def _worker_database(url: str) -> Database:
 
 def _read_day(connection: Connection, assignment: Assignment) -> tuple[Terms, Day, list[Booking]]:
     id, settings, _, since, end = assignment
-    asked = bookings.asked_between(connection, id, since, end)
+    if not (asked := bookings.asked_between(connection, id, since, end)):
+        raise DayErased
     terms = settings.terms()
     start = max(since, terms.start_of(terms.day_of(asked[0].request.asked_at)))
     horizon = end + (FURTHEST_BOOKING_DAYS + LONGEST_STAY_DAYS) * DAY

@@ -74,6 +74,9 @@ class Writer:
             self._draining = self._loop.create_task(self._drain())
         return await future
 
+    async def between_batches(self, work: Callable[[], T]) -> T:
+        return await self._loop.run_in_executor(self._thread, work)
+
     async def close(self) -> None:
         """Finish what is waiting, and stop."""
         if self._draining:

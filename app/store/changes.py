@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import takewhile
 from typing import Any
 
-from sqlalchemy import Connection, Row, delete, func, insert, select
+from sqlalchemy import Connection, Row, bindparam, delete, func, insert, literal_column, select
 
 from app.store import facts
 from app.store.tables import changes, requests
@@ -15,6 +15,16 @@ PRUNED_AT_ONCE = 2000
 _LOCK = select(func.pg_advisory_xact_lock(FEED_LOCK))
 _INSERT = insert(changes)
 _WITH_METADATA = select(changes, requests.c.metadata).outerjoin(requests, requests.c.id == changes.c.request_id)
+_SPAN = select(
+    facts.subquery("changes_pruned_through"),
+    facts.subquery("changes_erased_through"),
+    select(func.max(changes.c.seq)).scalar_subquery(),
+)
+# Grouping by the bare column would have the planner read the whole index by station, not just the newest entries.
+_STATION = changes.c.station_id + literal_column("''")
+_NEWEST_BY_STATION = (
+    select(_STATION, func.max(changes.c.seq)).where(changes.c.seq > bindparam("after")).group_by(_STATION)
+)
 
 
 def append(connection: Connection, rows: Sequence[dict[str, Any]]) -> None:
@@ -39,14 +49,27 @@ def at(connection: Connection, seq: int) -> Row[Any] | None:
 
 def span(connection: Connection) -> tuple[int, int]:
     """The least and the greatest cursor from which nothing is missed."""
-    pruned = int(facts.get(connection, "changes_pruned_through") or 0)
-    return pruned, connection.scalar(select(func.max(changes.c.seq))) or pruned
+    pruned, erased, newest = (int(it or 0) for it in connection.execute(_SPAN).one())
+    return pruned, max(pruned, erased, newest)
+
+
+def newest_by_station(connection: Connection, *, after: int) -> dict[str, int]:
+    """The last entry of each station that has any after this cursor."""
+    return {row[0]: row[1] for row in connection.execute(_NEWEST_BY_STATION, {"after": after})}
+
+
+def erase(connection: Connection, seqs: Sequence[int]) -> None:
+    """Delete these entries. The cursors that were given out for them stay valid."""
+    if seqs:
+        _take_turn_to_delete(connection)
+        connection.execute(delete(changes).where(changes.c.seq.in_(seqs)))
+        erased = int(facts.get(connection, "changes_erased_through") or 0)
+        facts.put(connection, "changes_erased_through", str(max(erased, *seqs)))
 
 
 def prune(connection: Connection, *, written_before: int) -> int:
     """Delete a bounded number of the oldest entries, and say how many."""
-    facts.put_if_absent(connection, "changes_pruned_through", "0")
-    facts.get(connection, "changes_pruned_through", lock=True)
+    _take_turn_to_delete(connection)
     oldest = connection.execute(
         select(changes.c.seq, changes.c.written_at).order_by(changes.c.seq).limit(PRUNED_AT_ONCE)
     )
@@ -55,3 +78,8 @@ def prune(connection: Connection, *, written_before: int) -> int:
         connection.execute(delete(changes).where(changes.c.seq <= expired[-1].seq))
         facts.put(connection, "changes_pruned_through", str(expired[-1].seq))
     return len(expired)
+
+
+def _take_turn_to_delete(connection: Connection) -> None:
+    facts.put_if_absent(connection, "changes_pruned_through", "0")
+    facts.get(connection, "changes_pruned_through", lock=True)

@@ -2,18 +2,22 @@
 
 from typing import Literal
 
-from sqlalchemy import Connection, bindparam, select
+from sqlalchemy import Connection, ScalarSelect, bindparam, select
 from sqlalchemy.dialects import postgresql, sqlite
 
 from app.store.tables import facts
 
-Name = Literal["manual_clock", "api_key_hash", "changes_pruned_through"]
+Name = Literal["manual_clock", "api_key_hash", "changes_pruned_through", "changes_erased_through"]
 
 _VALUE = select(facts.c.value).where(facts.c.name == bindparam("name"))
 
 
 def get(connection: Connection, name: Name, *, lock: bool = False) -> str | None:
     return connection.scalar(_VALUE.with_for_update() if lock else _VALUE, {"name": name})
+
+
+def subquery(name: Name) -> ScalarSelect[str]:
+    return select(facts.c.value).where(facts.c.name == name).scalar_subquery()
 
 
 def put(connection: Connection, name: Name, value: str) -> None:

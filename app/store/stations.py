@@ -19,6 +19,7 @@ from app.store.tables import limits, requests, stations
 
 _WANTED = stations.c.id.in_(bindparam("ids", expanding=True))
 _STATIONS = select(stations).where(_WANTED)
+_EXISTING = select(stations.c.id).where(_WANTED)
 _OF_WANTED = select(requests).join(stations, requests.c.station_id == stations.c.id).where(_WANTED)
 _BOOKINGS = union_all(
     _OF_WANTED.where(requests.c.ends_at > stations.c.as_of),
@@ -77,6 +78,10 @@ def page(connection: Connection, *, after: str | None, limit: int) -> list[tuple
     query = select(stations.c.id, stations.c.settings, stations.c.prices).order_by(stations.c.id).limit(limit)
     rows = connection.execute(query if after is None else query.where(stations.c.id > after))
     return [(row.id, StationSettings.model_validate(row.settings), prices_from(row.prices)) for row in rows]
+
+
+def existing(connection: Connection, ids: Collection[str]) -> set[str]:
+    return set(connection.scalars(_EXISTING, {"ids": list(ids)})) if ids else set()
 
 
 def due_for_revision(connection: Connection, now: int) -> list[str]:

@@ -148,6 +148,9 @@ memories = Table(
     _required("memory", Document),
 )
 
+# Stations that are gone, while their history is being erased.
+deleted_stations = Table("deleted_stations", metadata, Column("id", Text, primary_key=True))
+
 facts = Table(
     "facts",
     metadata,

@@ -25,6 +25,7 @@ def upgrade() -> None:
     for table, columns in COLUMNS.items():
         for name, kind in columns.items():
             op.add_column(table, sa.Column(name, kind))
+    op.create_table("deleted_stations", sa.Column("id", sa.Text, primary_key=True))
     is_open = sa.text("open_until IS NOT NULL")
     op.create_index(
         "ix_requests_open", "requests", ["station_id", "open_until"], sqlite_where=is_open, postgresql_where=is_open

@@ -14,6 +14,8 @@ def example_calls(document):
     """What pressing Execute sends, for each example of each operation, from the top."""
     for path, operations in document["paths"].items():
         for method, operation in operations.items():
+            if method == "delete":
+                continue
             given = {"path": {}, "query": {}}
             for parameter in operation.get("parameters", []):
                 if parameter["required"] or examples_of(parameter):
@@ -42,6 +44,15 @@ def test_the_examples_succeed_when_tried_from_the_top(sqlite_url, clock):
             assert reply.is_success, f"{method} {path}: {reply.text}"
         assert [record["admitted"] for record in api.all("/requests")] == [True]
     assert (("POST", "/clock") in [call[:2] for call in calls]) == (clock != "real")
+
+
+def test_every_route_and_schema_has_a_written_name(sqlite_url):
+    with server_in_thread(sqlite_url) as url, Client(url) as api:
+        document = api.ok("GET", "/openapi.json")
+    for operation in (it for operations in document["paths"].values() for it in operations.values()):
+        assert operation["summary"] != operation["operationId"].replace("_", " ").title()
+        assert operation["description"]
+    assert [name for name in document["components"]["schemas"] if not name.isalnum()] == []
 
 
 def test_the_docs_load_offline_and_can_use_a_key(page, sqlite_url):

@@ -5,12 +5,8 @@ import random
 import re
 import subprocess
 import sys
-from contextlib import closing
 from pathlib import Path
 
-from sqlalchemy import text
-
-from app.store.database import Database
 from tests.production.load import Load, audit
 from tests.support import ROOT
 from tests.support.client import Client
@@ -46,33 +42,23 @@ def test_a_backup_taken_under_load_restores_to_a_consistent_service(database_url
         audit(api, {id: load.answered[id] for id in restored} | {"new": api.ask(230, 231, 0.1, id="new")})
 
 
-def prune(database_url):
-    """With the most reckless cutoff there is."""
-    (script,) = blocks_under("Retention")
-    with closing(Database(database_url)) as database, database.writing() as connection:
-        for statement in script.split(";")[:-1]:
-            connection.execute(text(statement), {"cutoff": 2**40})
-
-
-def five_days(database_url, at_noon):
+def five_days(database_url, **settings):
     """Each decision, what was learned, and how many requests are left. The server restarts daily, to lose its cache."""
     dice, decisions = random.Random(1), []
     for start in range(0, 120, 24):
-        with server_in_thread(database_url) as url, Client(url) as api:
+        with server_in_thread(database_url, **settings) as url, Client(url) as api:
             api.clock(start + 6)
             api.station(policy="forecast", pull_forward=True)
             for number in range(12):
                 stay = start + 6 + number, start + 8 + number + dice.randrange(30)
                 api.clock(stay[0])
                 decisions.append(api.ask(*stay, 20, value=dice.uniform(2, 40), id=f"{start}-{number}"))
-                if number == 6:
-                    at_noon(database_url)
             learned, left = api.ok("GET", "/stations/depot"), len(api.all("/requests"))
     return decisions, learned, left
 
 
-def test_pruning_changes_no_later_decision(database_url, tmp_path):
-    *outcome, left = five_days(database_url, at_noon=prune)
-    *unpruned_outcome, total = five_days(f"sqlite:///{tmp_path}/unpruned.db", at_noon=lambda _: None)
+def test_the_shortest_retention_changes_no_later_decision(database_url, tmp_path):
+    *outcome, left = five_days(database_url, retention_days=0.01)
+    *unpruned_outcome, total = five_days(f"sqlite:///{tmp_path}/unpruned.db")
     assert outcome == unpruned_outcome
     assert left < total / 2

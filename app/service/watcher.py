@@ -1,0 +1,150 @@
+"""Watches the feed for all of a process's long polls, so that a poll costs nothing until its station has an entry."""
+
+import asyncio
+import contextlib
+import contextvars
+import logging
+import time
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
+
+from sqlalchemy import Connection
+
+from app.store import changes, stations
+from app.store.database import Unavailable
+
+if TYPE_CHECKING:
+    from app.service.runtime import Runtime
+
+POLL_SECONDS = 0.2  # for what other processes publish; this one's own entries are looked for at once
+LEAST_PAUSE_SECONDS = 0.02  # or a busy process would look after every commit
+LINGER_SECONDS = 5  # polls that have all ended together are about to come back
+READS_AT_ONCE = 4  # however many polls start together, other calls still get connections
+CHECKED_AT_ONCE = 5000
+
+log = logging.getLogger("ampgate.background")
+
+
+class Waited(NamedTuple):
+    cursor: int  # nothing came for the poll up to here
+    should_read: bool
+
+
+class _Poll(NamedTuple):
+    after: int
+    outcome: asyncio.Future[Waited]
+
+
+class _Sight(NamedTuple):
+    """What one look at the database showed."""
+
+    oldest: int
+    newest: int
+    news: dict[str, int]
+    missing: set[str]  # stations that polls named, and that do not exist
+
+
+class Watcher:
+    """It runs only while there are polls. A station of None stands for all stations."""
+
+    def __init__(self, runtime: "Runtime") -> None:
+        self.turn_to_read = asyncio.Semaphore(READS_AT_ONCE)
+        self._runtime, self._loop = runtime, asyncio.get_running_loop()
+        self._polls: dict[str | None, set[_Poll]] = defaultdict(set)
+        self._unchecked: set[str] = set()
+        # Between these two cursors it has seen every entry, and knows the last one of each station.
+        self._since = self._head = 0
+        self._last: dict[str | None, int] = {}
+        self._task: asyncio.Task[None] | None = None
+
+    def has_nothing_after(self, cursor: int, station_id: str | None) -> bool:
+        """Whether the cursor is known to be valid, and to have had no entry after it at the last look."""
+        return self._task is not None and cursor <= self._head and not self._may_have_news(cursor, station_id)
+
+    async def wait(self, after: int, station_id: str | None, seconds: float) -> Waited:
+        """Wait until there is a reason to read, the time is up or the server stops."""
+        self._start_from(after)
+        if self._may_have_news(after, station_id):
+            return Waited(after, should_read=True)
+        poll = _Poll(after, self._loop.create_future())
+        self._polls[station_id].add(poll)
+        if station_id is not None:
+            self._unchecked.add(station_id)
+        timer = self._loop.call_later(seconds, self._end, [poll])
+        try:
+            return await poll.outcome
+        finally:
+            timer.cancel()
+            self._polls[station_id].discard(poll)
+            if not self._polls[station_id]:
+                del self._polls[station_id]
+
+    async def close(self) -> None:
+        if task := self._task:
+            task.cancel()
+            await asyncio.wait([task])
+
+    def _may_have_news(self, cursor: int, station_id: str | None) -> bool:
+        return cursor < max(self._since, self._last.get(station_id, 0))
+
+    def _start_from(self, cursor: int) -> None:
+        if self._task is None:
+            self._since, self._head, self._last = cursor, cursor, {}
+            # In a context of its own, or its log lines would carry the id of the call that happened to start it.
+            self._task = self._loop.create_task(self._watch(), context=contextvars.Context())
+
+    async def _watch(self) -> None:
+        needed_at = time.monotonic()
+        try:
+            while not self._runtime.stopping and (self._polls or time.monotonic() < needed_at + LINGER_SECONDS):
+                needed_at = time.monotonic() if self._polls else needed_at
+                await self._look_and_pause()
+        except Exception as error:
+            if not isinstance(error, Unavailable):
+                log.exception("the feed could not be watched")
+            for poll in self._open_polls(self._polls):
+                poll.outcome.set_exception(Unavailable(str(error)))
+        finally:
+            self._task = None
+            self._end(self._open_polls(self._polls))
+
+    async def _look_and_pause(self) -> None:
+        published = self._runtime.published
+        named = [self._unchecked.pop() for _ in range(min(len(self._unchecked), CHECKED_AT_ONCE))]
+        self._take_in(await self._runtime.read(partial(_look, self._head, named), may_refuse=False))
+        await asyncio.sleep(LEAST_PAUSE_SECONDS)
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(POLL_SECONDS - LEAST_PAUSE_SECONDS):
+                await published.wait()
+
+    def _take_in(self, sight: _Sight) -> None:
+        if not sight.oldest <= self._head <= sight.newest:  # it has missed entries, or the database was restored
+            self._since, self._last = sight.newest, {}
+            self._wake(self._open_polls(self._polls))
+        news: dict[str | None, int] = {None: max(sight.news.values())} if sight.news else {}
+        news.update(sight.news.items())
+        self._last |= news
+        for station_id, last in news.items():
+            self._wake(poll for poll in self._open_polls([station_id]) if poll.after < last)
+        self._wake(self._open_polls(sight.missing))
+        self._since, self._head = max(self._since, sight.oldest), sight.newest
+
+    def _open_polls(self, station_ids: Iterable[str | None]) -> list[_Poll]:
+        return [poll for id in station_ids for poll in self._polls.get(id, ()) if not poll.outcome.done()]
+
+    def _wake(self, polls: Iterable[_Poll]) -> None:
+        self._end(polls, should_read=True)
+
+    def _end(self, polls: Iterable[_Poll], *, should_read: bool = False) -> None:
+        """Moving past other stations' entries keeps a quiet station's cursor from expiring."""
+        for poll in polls:
+            if not poll.outcome.done():
+                poll.outcome.set_result(Waited(max(poll.after, self._head), should_read))
+
+
+def _look(head: int, named: Collection[str], connection: Connection) -> _Sight:
+    oldest, newest = changes.span(connection)
+    news = changes.newest_by_station(connection, after=head) if newest > head else {}
+    return _Sight(oldest, newest, news, set(named) - stations.existing(connection, named))

@@ -1,0 +1,115 @@
+"""Five thousand long polls, one for each station: what they cost while idle, and how soon a plan reaches one."""
+
+import asyncio
+import os
+import random
+import resource
+import time
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, closing
+from pathlib import Path
+
+import orjson
+import uvloop
+
+from benchmarks import load, servers, traffic
+from tests.support.servers import ServerProcess
+
+POLLS = 5000
+WAIT_SECONDS = 60
+HELD_SECONDS, RENEWING_SECONDS = 15, 30
+PLANS = 200
+
+
+def run() -> None:
+    resource.setrlimit(resource.RLIMIT_NOFILE, (POLLS + 1000, resource.getrlimit(resource.RLIMIT_NOFILE)[1]))
+    with servers.sqlite_file() as path:
+        _measure("SQLite", f"sqlite:///{path}")
+    with servers.postgres() as cluster:
+        if cluster:
+            _measure("PostgreSQL", cluster.new_database())
+
+
+def _measure(name: str, url: str) -> None:
+    print(f"{name}, {POLLS} polls; CPU time is the server's, and delays count from when the request was sent")
+    with ServerProcess(url) as server, ServerProcess(url) as replica:
+        load.send(server.port, traffic.stations(POLLS), connections=32)
+        uvloop.run(_report(server, replica))
+
+
+async def _report(server: ServerProcess, replica: ServerProcess) -> None:
+    async with asyncio.timeout(load.LONGEST_RUN_SECONDS), _following(server.port) as followers:
+        print(f"  held open: {await _share_of_core(server, HELD_SECONDS):.1%} of a core")
+        await asyncio.sleep(followers.first_renewal - time.monotonic())
+        share = await _share_of_core(server, RENEWING_SECONDS)
+        print(f"  each renewed every {WAIT_SECONDS} s, {POLLS / WAIT_SECONDS:.0f} a second: {share:.1%} of a core")
+        for source, port in (("the same process", server.port), ("another replica", replica.port)):
+            delays = await followers.delays_of_plans_from(port)
+            print(f"  a plan from {source}: median {delays.median_ms:.0f} ms, p99 {delays.p99_ms:.0f} ms", flush=True)
+
+
+class Followers:
+    def __init__(self, port: int) -> None:
+        self.port, self.draw, self.arrivals = port, random.Random(0), asyncio.Queue[float]()
+        self.connecting, self.started = asyncio.Semaphore(50), asyncio.Barrier(POLLS + 1)
+        self.first_renewal = 0.0
+
+    async def follow(self, number: int) -> None:
+        """A quiet first round puts them all in step. In the second, each waits so long that renewals are spread."""
+        async with self.connecting:
+            reader, writer = await asyncio.open_connection("127.0.0.1", self.port)
+
+        async def poll(cursor: str, wait: float) -> str:
+            path = f"/changes?station_id=site-{number}&cursor={cursor}&wait={wait:.3f}"
+            writer.write(f"GET {path} HTTP/1.1\r\nHost: localhost\r\n\r\n".encode())
+            page = orjson.loads(await load._reply(reader))
+            if page["items"]:
+                self.arrivals.put_nowait(time.perf_counter())
+            return page["next_cursor"]
+
+        with closing(writer):
+            cursor = await poll("now", 0.5)
+            await self.started.wait()
+            renewal = self.first_renewal + WAIT_SECONDS * number / POLLS
+            cursor = await poll(cursor, min(WAIT_SECONDS, renewal - time.monotonic()))
+            if (early := renewal - time.monotonic()) > 1:
+                cursor = await poll(cursor, early)
+            while True:
+                cursor = await poll(cursor, WAIT_SECONDS)
+
+    async def delays_of_plans_from(self, port: int) -> load.Result:
+        reader, writer = await asyncio.open_connection("127.0.0.1", port)
+        delays, started = [], time.perf_counter()
+        for number in self.draw.sample(range(POLLS), PLANS):
+            await asyncio.sleep(self.draw.uniform(0, 0.1))
+            sent = time.perf_counter()
+            writer.write(load._message(*traffic.request(self.draw, f"site-{number}", int(time.time()))))
+            if b'"admitted":true' in await load._reply(reader):
+                delays.append(await self.arrivals.get() - sent)
+        writer.close()
+        return load.Result(time.perf_counter() - started, delays, len(delays))
+
+
+@asynccontextmanager
+async def _following(port: int) -> AsyncIterator[Followers]:
+    followers, settling_seconds = Followers(port), 10
+    async with asyncio.TaskGroup() as group:
+        tasks = [group.create_task(followers.follow(number)) for number in range(POLLS)]
+        while followers.started.n_waiting < POLLS:
+            await asyncio.sleep(0.1)
+        followers.first_renewal = time.monotonic() + settling_seconds + HELD_SECONDS
+        await followers.started.wait()
+        await asyncio.sleep(settling_seconds)
+        yield followers
+        for task in tasks:
+            task.cancel()
+
+
+async def _share_of_core(server: ServerProcess, seconds: float) -> float:
+    def cpu_seconds() -> float:
+        user, system = Path(f"/proc/{server.process.pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+        return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+
+    before = cpu_seconds()
+    await asyncio.sleep(seconds)
+    return (cpu_seconds() - before) / seconds
