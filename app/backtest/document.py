@@ -3,10 +3,12 @@
 from dataclasses import asdict
 from typing import Any
 
-from app.backtest import wording
+from app.backtest import advice, drivers, wording
 from app.backtest.comparison import Comparison
 from app.backtest.outcomes import Learning, Outcome
+from app.backtest.patches import patches
 from app.backtest.scenario import Scenario
+from app.backtest.verdict import judge
 
 
 def backtest_json(scenario: Scenario, comparisons: list[Comparison]) -> dict[str, Any]:
@@ -17,17 +19,41 @@ def backtest_json(scenario: Scenario, comparisons: list[Comparison]) -> dict[str
         "first_day": first.isoformat(),
         "last_day": last.isoformat(),
         "values": asdict(scenario.valuation),
+        "drivers": _drivers(scenario),
         "clipped": {reason: group.count for reason, group in scenario.clipped.items()},
         "example_lines": {reason: group.lines for reason, group in scenario.clipped.items()},
         "chosen_with_hindsight": scenario.suggested | {"policy": "the recommended one earned the most on this history"},
         "notes": list(wording.notes(scenario)),
-        "capacities": [_comparison(comparison) for comparison in comparisons],
+        "capacities": [_comparison(each) | patches(scenario, each) for each in comparisons],
+    }
+
+
+def _drivers(scenario: Scenario) -> dict[str, Any]:
+    sessions = scenario.sessions
+    return {
+        "departure": "assumed_true" if sessions.stated_departure is None else "stated",
+        "energy": "assumed_true" if sessions.stated_kwh is None else "stated",
+        "silent": int(drivers.silent(sessions).sum()),
+        "description": " ".join(f"Drivers {text}." for text in wording.statements(scenario)),
+    }
+
+
+def _verdict(comparison: Comparison) -> dict[str, Any]:
+    verdict = judge(comparison)
+    return {
+        "choice": verdict.choice,
+        "against": verdict.rival.name,
+        "wins": verdict.wins,
+        "losses": verdict.losses,
+        "headline": advice.headline(comparison),
+        "reasons": list(advice.reasons(comparison)),
     }
 
 
 def _comparison(comparison: Comparison) -> dict[str, Any]:
     return {
         "capacity_kw": comparison.station.capacity_kw,
+        "verdict": _verdict(comparison),
         "hindsight_bound": comparison.bound,
         "policies": [_outcome(comparison, outcome) for outcome in comparison.outcomes],
         "load_sharing_wins": {
@@ -48,6 +74,7 @@ def _outcome(comparison: Comparison, outcome: Outcome) -> dict[str, Any]:
         "pull_forward": outcome.pull_forward,
         "value": outcome.value,
         "share_of_bound": comparison.share_of_bound(outcome),
+        **outcome.drivers._asdict(),
         "energy_kwh": round(outcome.energy_kwh, 6),
         "admitted": int(outcome.admitted.sum()),
         "left_short": outcome.left_short,

@@ -35,6 +35,8 @@ class Options:
     forecast: bool = True
     first_day: date | None = None
     last_day: date | None = None
+    starter_kwh: float = 2.0
+    assume_truth: bool = False
 
     def __post_init__(self) -> None:
         """Refuse bad flags now, not after a large file has been read."""
@@ -58,6 +60,7 @@ class Options:
     def _check_as_station(self, capacity_kw: float) -> None:
         self.station(
             capacity_kw=capacity_kw,
+            starter_kwh=self.starter_kwh,
             min_value_per_kwh=LEAST_VALUE_PER_KWH if self.min_value_per_kwh is None else self.min_value_per_kwh,
             max_value_per_kwh=MOST_VALUE_PER_KWH if self.max_value_per_kwh is None else self.max_value_per_kwh,
         )

@@ -8,6 +8,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 import numpy as np
 
+from app.backtest.drivers import believed
 from app.backtest.history import History, RowGroup
 from app.backtest.history.model import Floats
 from app.backtest.options import BacktestError, Options
@@ -55,7 +56,7 @@ def prepare(history: History, options: Options) -> Scenario:
     sessions, clipped = clip(sessions, max_power_kw)
     check_size(sessions, options.slot_minutes)
     value, valuation = appraise(history, sessions, options)
-    sessions = replace(sessions, value=value)
+    sessions = believed(replace(sessions, value=value), assume_truth=options.assume_truth)
     low, high = _value_range(sessions, options)
     shared = {"timezone": history.zone.key, "min_value_per_kwh": low, "max_value_per_kwh": high}
     stations = tuple(

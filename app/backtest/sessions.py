@@ -32,13 +32,17 @@ class Sessions:
     value: Floats
     lines: Ints
     zone: ZoneInfo
+    stated_departure: Floats | None = None
+    """What each driver said in advance, like `stated_kwh`: NaN for nothing, and None where the truth is assumed."""
+    stated_kwh: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.arrival)
 
     def __getitem__(self, kept: Mask) -> "Sessions":
         times = self.arrival[kept], self.departure[kept]
-        return Sessions(*times, self.energy_kwh[kept], self.value[kept], self.lines[kept], self.zone)
+        stated = (None if column is None else column[kept] for column in (self.stated_departure, self.stated_kwh))
+        return Sessions(*times, self.energy_kwh[kept], self.value[kept], self.lines[kept], self.zone, *stated)
 
     @property
     def hours(self) -> Floats:
@@ -64,7 +68,7 @@ class Sessions:
         return arrived - np.searchsorted(np.sort(self.departure), moments, side="right")
 
     def cars(self, power: Power) -> Records:
-        """Requests for the engine, each asked on arrival."""
+        """All-or-nothing requests for the engine, each asked on arrival by a driver who knows the truth."""
         columns = (self.arrival, self.departure, self.energy_kwh, self.value)
         rows = zip(*(column.tolist() for column in columns), strict=True)
         return as_cars(Request(start, start, end, kwh, value, power) for start, end, kwh, value in rows)
@@ -73,7 +77,8 @@ class Sessions:
 def select(history: History, first_day: date | None = None, last_day: date | None = None) -> Sessions:
     """The sessions that arrive on these local days or between them."""
     value = np.zeros(history.usable) if history.value is None else history.value
-    sessions = Sessions(history.arrival, history.departure, history.energy_kwh, value, history.lines, history.zone)
+    facts = history.arrival, history.departure, history.energy_kwh, value, history.lines, history.zone
+    sessions = Sessions(*facts, history.stated_departure, history.stated_energy_kwh)
     days = sessions.days()
     within = (days >= (first_day or date.min).toordinal()) & (days <= (last_day or date.max).toordinal())
     if not within.any():

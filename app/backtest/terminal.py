@@ -9,10 +9,11 @@ from rich import box, progress
 from rich.console import Console
 from rich.table import Column, Table
 
-from app.backtest import wording
+from app.backtest import advice, wording
 from app.backtest.comparison import Comparison, Progress
-from app.backtest.outcomes import LABELS
+from app.backtest.outcomes import LABELS, Outcome
 from app.backtest.scenario import Scenario
+from app.backtest.verdict import judge
 from app.charging.site import compile_engine
 
 
@@ -39,18 +40,29 @@ def show_assumptions(scenario: Scenario, console: Console) -> None:
     console.print(labelled(wording.assumptions(scenario)))
 
 
-def show_results(comparisons: list[Comparison], console: Console) -> None:
+def show_results(comparisons: list[Comparison], console: Console, scenario: Scenario | None = None) -> None:
+    """Without the scenario there is no telling which settings are safe to change, so whole stations are shown."""
     for comparison in comparisons:
         console.print(f"\nAt {comparison.station.capacity_kw:g} kW", style="bold")
-        console.print(_policies(comparison), "* recommended\n")
-        console.print(labelled((("-", finding) for finding in wording.findings(comparison)), width=1))
+        console.print(_policies(comparison), f"* Ampgate's best. {wording.SCORES_EXPLAINED}\n")
+        console.print(advice.headline(comparison), style="bold")
+        console.print(labelled((("-", reason) for reason in advice.reasons(comparison)), width=1))
     if len(comparisons) > 1:
         console.print("\nValue by capacity", style="bold")
         console.print(_capacities(comparisons))
     for comparison in comparisons:
         console.print(f"\nSettings for {comparison.station.capacity_kw:g} kW", style="bold")
-        console.print("The policy is chosen with hindsight. Send this to PUT /stations/{id}:")
-        console.print(wording.settings_text(comparison.recommended), soft_wrap=True)
+        if scenario:
+            _show_patches(scenario, comparison, console)
+        else:
+            console.print(wording.settings_text(comparison.recommended), soft_wrap=True)
+
+
+def _show_patches(scenario: Scenario, comparison: Comparison, console: Console) -> None:
+    console.print(f"To run Ampgate, send a body below to PATCH /stations/{{id}}. {wording.patch_caution(scenario)}")
+    for audience, body in wording.patch_texts(scenario, comparison):
+        console.print(f"\n{audience}")
+        console.print(body, soft_wrap=True)
 
 
 def labelled(rows: Iterable[tuple[str, str]], *, width: int = 9) -> Table:
@@ -67,19 +79,26 @@ def figures(subject: str, *headers: str) -> Table:
 
 
 def _policies(comparison: Comparison) -> Table:
-    table = figures("Policy", *(measure.replace(" ", "\n") for measure in wording.MEASURES))
-    for outcome in comparison.outcomes:
-        label = "  pulling forward" if outcome.pull_forward else LABELS[outcome.name]
+    table = figures("Policy", *(score.replace(" ", "\n") for score in wording.SCORES))
+    for outcome in comparison.rivals_first:
         best = outcome is comparison.recommended
-        table.add_row(label + " *" * best, *wording.cells(comparison, outcome), style="bold green" if best else "")
+        cells = wording.scores(comparison, outcome)
+        table.add_row(_short_label(outcome) + " *" * best, *cells, style="bold green" if best else "")
     table.add_row("Hindsight bound", wording.amount(comparison.bound), "100.0%")
     return table
 
 
+def _short_label(outcome: Outcome) -> str:
+    """A variation stands under the policy that it varies."""
+    if outcome.settings and outcome.settings.starter_kwh:
+        return f"  with a {outcome.settings.starter_kwh:g} kWh starter"
+    return "  pulling forward" if outcome.pull_forward and not outcome.is_partial else LABELS[outcome.name]
+
+
 def _capacities(comparisons: list[Comparison]) -> Table:
-    table = figures("Capacity", "Sharing,\npro rata", "Sharing,\nfull charges", "Ampgate's\nbest", "Hindsight\nbound")
+    table = figures("Capacity", "Load\nsharing", "Highest\nvalue first", "Ampgate's\nbest", "Hindsight\nbound")
     for each in comparisons:
-        outcomes = (each.outcome("sharing_pro_rata"), each.outcome("sharing_full_charges"), each.recommended)
+        outcomes = (judge(each).rival, each.outcome("value_first"), each.recommended)
         values = (*(outcome.value for outcome in outcomes), each.bound)
         table.add_row(f"{each.station.capacity_kw:g} kW", *map(wording.amount, values))
     return table

@@ -4,13 +4,20 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
+from app.backtest import advice, drivers
 from app.backtest.comparison import NEAR_EQUAL, Comparison
 from app.backtest.history import RowGroup
-from app.backtest.outcomes import Outcome
+from app.backtest.outcomes import STRANDED_KWH, Outcome
+from app.backtest.patches import has_real_prices, patches
 from app.backtest.scenario import Scenario
-from app.backtest.sessions import CLIP_REASONS
+from app.backtest.sessions import CLIP_REASONS, Sessions
 
 MEASURES = ("Value", "Of bound", "kWh", "Admitted", "Left short", "Peak kW")
+SCORES = ("Value", "Of bound", "Fully charged", "Stranded", "Need promised")
+SCORES_EXPLAINED = (
+    "The bound is the most that any scheduler could have earned, knowing the future. A stranded driver needed more "
+    f"and left with under {STRANDED_KWH} kWh. A promise is made at plug-in, and counts up to what the car truly needed."
+)
 ENOUGH_DAYS = 28
 
 
@@ -36,8 +43,29 @@ def cells(comparison: Comparison, outcome: Outcome) -> tuple[str, ...]:
     )
 
 
+def scores(comparison: Comparison, outcome: Outcome) -> tuple[str, ...]:
+    """One for each of `SCORES`."""
+    return amount(outcome.value), *map("{:.1%}".format, (comparison.share_of_bound(outcome), *outcome.drivers))
+
+
 def settings_body(outcome: Outcome) -> dict[str, Any] | None:
-    return outcome.settings.model_dump(exclude_none=True) if outcome.settings else None
+    """The station as it was replayed. A backtest knows nothing of wiring or of confirmations."""
+    if not outcome.settings:
+        return None
+    return outcome.settings.model_dump(exclude_none=True, exclude={"circuits", "confirm_plans"})
+
+
+def patch_texts(scenario: Scenario, comparison: Comparison) -> Iterator[tuple[str, str]]:
+    """Whom each body for PATCH is meant for, and the body."""
+    plain, pulling = (json.dumps(body, indent=2) for body in patches(scenario, comparison).values())
+    if comparison.recommended.pull_forward:
+        yield f"If your backend applies every revised plan, “{comparison.recommended.label}”:", pulling
+    yield f"With any backend, “{comparison.recommended_without_revisions.label}”:", plain
+
+
+def patch_caution(scenario: Scenario) -> str:
+    prices = "" if has_real_prices(scenario) else " The values here are not your prices, so no range is suggested."
+    return f"The policy is chosen with hindsight. The station keeps its capacity, chargers and wiring.{prices}"
 
 
 def settings_text(outcome: Outcome) -> str:
@@ -54,11 +82,37 @@ def assumptions(scenario: Scenario) -> Iterator[tuple[str, str]]:
     sessions, (first, last) = scenario.sessions, scenario.period
     yield "Replayed", f"{count(len(sessions), 'session')}, {sessions.energy_kwh.sum():,.0f} kWh, {first} to {last}"
     yield "Values", scenario.valuation.description
+    yield from (("Drivers", text) for text in statements(scenario))
     for name, how in scenario.suggested.items():
         yield "Suggested", f"{name} = {getattr(scenario.stations[0], name):g}, with hindsight: {how}"
     for reason, group in scenario.clipped.items():
         yield "Clipped", rows_cited(CLIP_REASONS[reason], group, scenario.history.line_word)
     yield from (("Note", note) for note in notes(scenario))
+
+
+def statements(scenario: Scenario) -> Iterator[str]:
+    """What the policies were told about each car, and how guesses are scored."""
+    sessions = scenario.sessions
+    if not drivers.are_guessing(sessions):
+        cause = "--assume-truth was given" if scenario.options.assume_truth else "the file has no statements of theirs"
+        yield f"are assumed to state their true departure and need, because {cause}. Real drivers only guess"
+        return
+    yield _what_was_stated(sessions)
+    seconds, kwh = drivers.usual_request(sessions)
+    filled_in = f", and for a silent driver the median of the others, {kwh:.3g} kWh in {seconds / 3600:.3g} hours"
+    yield (
+        "pay for the energy that their car really takes, also where admission is all or nothing. There the backend "
+        "asks once, for no more than the charger can give in the stated stay"
+    ) + (filled_in if drivers.silent(sessions).any() else "")
+
+
+def _what_was_stated(sessions: Sessions) -> str:
+    stated = "departure and energy"
+    if sessions.stated_departure is None:
+        stated = "energy (their true departure is assumed)"
+    elif sessions.stated_kwh is None:
+        stated = "departure (their true need is assumed)"
+    return f"give the {stated} that they really stated; {drivers.silent(sessions).sum():,} of them left it out"
 
 
 def notes(scenario: Scenario) -> Iterator[str]:
@@ -86,13 +140,7 @@ def findings(comparison: Comparison) -> Iterator[str]:
     )
     yield _against(comparison, "sharing_pro_rata", "If drivers pay for part of a charge")
     yield _against(comparison, "sharing_full_charges", "If only a full charge counts")
-    if best.pull_forward:
-        plain = comparison.recommended_without_revisions
-        behind = ", which load sharing paid pro rata beats" * (plain.value < sharing.value * (1 - NEAR_EQUAL))
-        yield (
-            "Pulling forward needs a backend that applies revised plans. Without it, the best is "
-            f"“{plain.label}”, at {comparison.share_of_bound(plain):.1%}{behind}."
-        )
+    yield from advice.without_revisions(comparison)
 
 
 def _against(comparison: Comparison, scoring: str, condition: str) -> str:

@@ -68,8 +68,12 @@ def backtest(
     forecast: Annotated[bool, typer.Option(help="Try the forecast policy, the slowest to replay.")] = True,
     as_json: AsJson = False,
     report: Annotated[Path | None, typer.Option(help="Also write a page with charts.", metavar="OUT.html")] = None,
+    starter_kwh: Annotated[float, _station("The starter to try with partial admission; 0 for none.")] = 2,
+    assume_truth: Annotated[
+        bool, typer.Option("--assume-truth", help="Ignore what drivers stated in advance.")
+    ] = False,
 ) -> None:
-    """Replay a history under each policy and under plain load sharing, and suggest a station's settings."""
+    """Replay a history under each policy and under plain load sharing, and say whether Ampgate is worth it."""
     from app.backtest.options import Options
 
     if (flags.value is not None) + (price_per_kwh is not None) + paper_values > 1:
@@ -90,6 +94,8 @@ def backtest(
             forecast=forecast,
             first_day=first_day and first_day.date(),
             last_day=last_day and last_day.date(),
+            starter_kwh=starter_kwh,
+            assume_truth=assume_truth,
             **chosen_learner,
         )
         if report:
@@ -137,7 +143,7 @@ def _run(history: "History", options: "Options", *, title: str, as_json: bool, r
     if as_json:
         typer.echo(json.dumps({"reading": reading_json(history), **backtest_json(scenario, comparisons)}, indent=2))
     else:
-        terminal.show_results(comparisons, console)
+        terminal.show_results(comparisons, console, scenario)
     if report:
         with _writing(report):
             report.write_text(render_report(title, scenario, comparisons), encoding="utf-8", errors="replace")

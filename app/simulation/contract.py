@@ -23,7 +23,7 @@ class PolicyClass:
     interval: Interval
     grid: tuple[float, ...]
     degradation_factor: Callable[[float], float]
-    competitive_ratio: Callable[[float], float]
+    competitive_ratio: Callable[[float], float | None]
     minimizes: bool = False
     whole_numbers: bool = False
 

@@ -21,8 +21,8 @@ class ParameterInterval(Output):
 class SimulatedRound(Output):
     parameter: int | float
     degradation_factor: float
-    competitive_ratio: float
-    """The worst `ratio` that this parameter allows, on instances that meet the problem's conditions."""
+    competitive_ratio: float | None
+    """The worst `ratio` that this parameter allows, under the problem's conditions. Null where none is proven."""
     online: float
     """The policy's value, or its cost for ski rental and set cover."""
     offline: float

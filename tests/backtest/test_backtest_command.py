@@ -6,7 +6,7 @@ import pytest
 from app.algorithms.learners import LearnerName
 from app.commands.backtest import Learner
 from app.schemas.stations import StationSettings
-from tests.backtest.histories import ZONE, ampgate, congested, json_of, write
+from tests.backtest.histories import GUESSES, ZONE, ampgate, congested, guessing, json_of, write
 from tests.support import shared
 
 
@@ -21,7 +21,7 @@ def assert_sound(document):
         for policy in comparison["policies"]:
             assert 0 <= policy["share_of_bound"] <= 1 + 1e-6
             assert policy["peak_kw"] <= comparison["capacity_kw"]
-            assert policy["left_short"] == 0 or policy["settings"] is None
+            assert policy["left_short"] == 0 or policy["settings"] is None or policy["name"].startswith("partial")
 
 
 def test_json_compares_each_capacity_under_the_flags(history):
@@ -41,7 +41,40 @@ def test_the_table_fits_80_columns_and_the_output_ends_with_settings(history):
     output = ampgate("backtest", history, "--capacity-kw=10", "--capacity-kw=20", "--timezone", ZONE).stdout
     assert max(map(len, output.splitlines())) <= 80
     assert all(text in output for text in ("Load sharing, full charges only", "Value by capacity", "Hindsight bound"))
-    assert StationSettings.model_validate(json.loads(output[output.rindex("{") :])).timezone == ZONE
+    assert json.loads(output[output.rindex("{") :])["max_value_per_kwh"] == 0.75
+
+
+@pytest.mark.parametrize("values", [[], ["--paper-values"]], ids=["assumed", "modelled"])
+def test_a_patch_keeps_the_stations_hardware_and_prices_and_pulls_forward_only_if_asked(api, tmp_path, values):
+    path = write(tmp_path / "h.csv", [row[:3] for row in congested(days=2)], "arrival,departure,energy_kwh")
+    (comparison,) = json_of("backtest", path, "--capacity-kw=10", *values)["capacities"]
+    hardware = {"charger": {"unit": "A"}, "circuits": [{"id": "main", "max_amps": 32}], "max_power_kw": 11}
+    before = api.station(**hardware, confirm_plans=True, timezone=ZONE, phi=1.5)
+    after = api.ok("PATCH", "/stations/depot", comparison["patch"])
+    kept = [*hardware, "confirm_plans", "timezone", "phi", "capacity_kw", "min_value_per_kwh", "pull_forward"]
+    assert [after[name] for name in kept] == [before[name] for name in kept]
+    after = api.ok("PATCH", "/stations/depot", comparison["patch_with_pull_forward"])
+    assert (after["pull_forward"], after["partial_admission"], after["charger"]) == (True, True, before["charger"])
+
+
+def test_statements_are_used_where_the_file_has_them_and_the_output_says_which(tmp_path):
+    rows = list(guessing(congested(days=2)))
+    stated, plain = write(tmp_path / "a.csv", rows, GUESSES), write(tmp_path / "b.csv", congested(days=2))
+    guessed, ignored, absent = (
+        json_of("backtest", *it, "--capacity-kw=10") for it in ([stated], [stated, "--assume-truth"], [plain])
+    )
+    assert (guessed["drivers"]["energy"], guessed["drivers"]["silent"]) == ("stated", sum(not it[-1] for it in rows))
+    assert "assumed to state their true departure" in absent["drivers"]["description"]
+    assert ignored["capacities"] == absent["capacities"] != guessed["capacities"]
+    assert guessed["capacities"][0]["hindsight_bound"] == absent["capacities"][0]["hindsight_bound"]
+
+
+@pytest.mark.parametrize(("cells", "energy"), [((9, ""), "stated"), (("", ""), "assumed_true")])
+def test_the_truth_stands_in_for_a_statement_that_the_file_lacks(tmp_path, cells, energy):
+    rows = [(8, 10, 5, 1, cells[0]), (9, 12, 5, 1, cells[1])]
+    path = write(tmp_path / "h.csv", rows, "arrival,departure,energy_kwh,value,requested_energy_kwh")
+    drivers = json_of("backtest", path, "--capacity-kw=10")["drivers"]
+    assert (drivers["departure"], drivers["energy"]) == ("assumed_true", energy)
 
 
 def test_a_columns_name_is_not_markup(tmp_path):
@@ -100,6 +133,7 @@ def test_a_real_export_needs_only_a_capacity_and_a_zone(name, zone):
         ("--min-power-kw=5 --max-power-kw=4", "--min-power-kw: "),
         ("--min-power-kw=4.0004 --max-power-kw=4.0005", "--min-power-kw: "),
         ("--slot-minutes=7", "--slot-minutes: "),
+        ("--starter-kwh=-1", "--starter-kwh: "),
         ("--phi=0.5", "--phi: "),
         ("--min-value-per-kwh=2 --max-value-per-kwh=1", "--max-value-per-kwh: must be at least min-value-per-kwh"),
         ("--price-per-kwh=0", "--price-per-kwh: "),

@@ -1,9 +1,12 @@
 import json
+from dataclasses import replace
 
 import pytest
 
+from app.backtest.comparison import compare
+from app.backtest.report import charts
 from app.backtest.report.plot import Axis
-from tests.backtest.histories import ZONE, congested, json_of, write
+from tests.backtest.histories import ZONE, congested, json_of, scenario_of, write
 
 FILE, SITE, COLUMN = "<script>.csv", "<script>alert(1)</script>", "<img src=x>"
 
@@ -26,23 +29,39 @@ def test_the_page_fetches_nothing_and_shows_names_as_text(page, written):
     assert page.locator("script, img").count() == 0
 
 
-def test_each_capacity_has_its_charts_figures_and_settings(page, written):
-    page.goto(written[0].as_uri())
-    assert page.get_by_role("img", name="Value by capacity").is_visible()
-    for section, comparison in zip(page.locator("section:has(table)").all(), written[1]["capacities"], strict=True):
-        charts = {chart.get_attribute("aria-label"): chart for chart in section.get_by_role("img").all()}
-        bars = charts.pop("Share of the hindsight bound")
-        assert list(charts) == ["Load on the busiest day", "Daily ratios", "α over time", "Regret"]
-        assert all(chart.locator("polyline").last.bounding_box()["width"] > 300 for chart in charts.values())
-        widths = [bar.bounding_box()["width"] / bars.bounding_box()["width"] for bar in bars.locator("rect").all()]
-        assert widths[1::2] == pytest.approx([it["share_of_bound"] for it in comparison["policies"]], abs=0.005)
-        assert json.loads(section.locator("pre").first.inner_text()) == comparison["settings"]
-
-
-def test_the_page_fits_a_phone(page, written):
+def test_the_page_opens_with_its_verdict_and_fits_a_phone(page, written):
     page.set_viewport_size({"width": 360, "height": 740})
     page.goto(written[0].as_uri())
+    for comparison in written[1]["capacities"]:
+        box = page.get_by_text(comparison["verdict"]["headline"]).bounding_box()
+        assert box["y"] + box["height"] < 400
+    for summary in page.locator("summary").all():
+        summary.click()
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_a_capacity_has_the_charts_that_bear_on_its_verdict_and_its_settings(page, written):
+    page.goto(written[0].as_uri())
+    assert page.get_by_role("img", name="Value by capacity").is_visible()
+    section, comparison = page.locator("section:has(table)").first, written[1]["capacities"][0]
+    titles = [chart.get_attribute("aria-label") for chart in section.get_by_role("img").all()]
+    assert titles == ["Lead over load sharing", "Load on the busiest day"]
+    (equal,) = (it for it in comparison["policies"] if it["name"] == "equal_shares")
+    bars = section.locator(".bars li", has_text="Equal shares").locator(".track").all()
+    widths = [bar.locator("i").bounding_box()["width"] / bar.bounding_box()["width"] for bar in bars]
+    measures = ("share_of_bound", "fully_charged", "stranded", "promised")
+    assert widths == pytest.approx([equal[name] for name in measures], abs=0.005)
+    bodies = list(map(json.loads, section.locator("pre").all_inner_texts()))
+    assert bodies == [comparison["patch_with_pull_forward"], comparison["patch"]]
+
+
+def test_learning_is_charted_where_it_is_what_wins(tmp_path):
+    scenario = scenario_of(write(tmp_path / "history.csv", congested(days=2)), forecast=False)
+    comparison = compare(scenario, scenario.stations[0])
+    learned = comparison.outcome("learned_alpha")
+    winner = replace(learned, daily_values=comparison.daily_bounds)
+    plots = charts.details(replace(comparison, outcomes=[winner, *comparison.outcomes]))
+    assert [plot.title for plot in plots[2:]] == ["Daily ratios", "α over time", "Regret"]
 
 
 @pytest.mark.parametrize(

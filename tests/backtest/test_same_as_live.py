@@ -1,55 +1,145 @@
-"""A backtest promises to be what the service would have done. Here a real server gets the same requests."""
+"""A backtest promises to be what the service would have done. Here a real server gets the same drivers."""
 
+import math
 import os
+from dataclasses import dataclass
 from datetime import UTC, date, datetime
 
+import numpy as np
 import pytest
 
 from app.backtest import wording
-from app.backtest.outcomes import Calendar, run_station
-from tests.backtest.histories import congested, scenario_of, write
+from app.backtest.drivers import requests_to, true_needs
+from app.backtest.outcomes import Calendar, Drivers, run_station
+from app.charging.terms import JOULES_PER_KWH
+from tests.backtest.histories import GUESSES, congested, guessing, scenario_of, write
 from tests.support import shared
 from tests.support.client import Client
 from tests.support.servers import server_in_thread
 
-pytestmark = pytest.mark.parametrize("policy", ["threshold", "forecast"])
-
-LAST_DAY = None if os.environ.get("WHOLE_WORKLOAD") else date(2019, 5, 14)
+WHOLE = {"pull_forward": True}
+PARTIAL = {"pull_forward": True, "partial_admission": True}
 
 
 def stamp(seconds):
     return datetime.fromtimestamp(seconds, UTC).isoformat()
 
 
-def serve(client, settings, cars):
-    client.clock(stamp(cars["arrival"][0]))
-    client.ok("PUT", "/stations/depot", settings)
-    for arrival, departure, kwh, value in cars[["arrival", "departure", "energy_kwh", "value"]].tolist():
-        client.clock(stamp(arrival))
-        yield client.ask(stamp(arrival), stamp(departure), kwh, value)
-    client.clock(stamp(cars["departure"].max() + 2 * 86_400))
+def seconds_of(text):
+    return int(datetime.fromisoformat(text).timestamp())
 
 
-def assert_same_as_live(scenario, policy, database_url):
-    settings = scenario.stations[0].model_copy(update={"policy": policy, "pull_forward": True})
-    cars = scenario.sessions.cars(settings.power())
-    outcome = run_station(policy, settings, cars, Calendar.of(settings.terms(), cars))
+@dataclass
+class Car:
+    """It follows its plan until it is full or its driver leaves."""
+
+    body: dict
+    arrival: int
+    leaves_at: int
+    need: int
+    record: dict = None
+
+    @property
+    def plan(self):
+        periods = self.record["schedule"]
+        return [(seconds_of(it["start"]), seconds_of(it["end"]), round(1000 * it["power_kw"])) for it in periods]
+
+    @property
+    def taken(self):
+        return min(self.need, sum(watts * max(0, min(end, self.leaves_at) - start) for start, end, watts in self.plan))
+
+    @property
+    def gone_at(self):
+        lacking = self.need
+        for start, end, watts in self.plan:
+            if watts * (end - start) >= lacking:
+                return min(self.leaves_at, start + math.ceil(lacking / watts))
+            lacking -= watts * (end - start)
+        return self.leaves_at
+
+    def moments(self, now):
+        """When it goes, and when the station may share out spare power anew."""
+        renewal, stated = (now + 60) // 900 * 900 + 840, self.body.get("departure")
+        ends = [end for _, end, _ in self.plan[-1:]] + ([seconds_of(stated)] if stated else [])
+        return [moment for moment in (self.gone_at, renewal, *ends) if moment > now]
+
+
+def cars_of(requests):
+    for number, (request, need) in enumerate(zip(requests, true_needs(requests).tolist(), strict=True)):
+        body = {"id": str(number), "station_id": "depot", "value_per_kwh": request["density"]}
+        body |= {"departure": stamp(request["departure"])} if request["departure"] else {}
+        body |= {"energy_kwh": request["energy_kwh"]} if request["energy_kwh"] else {}
+        yield Car(body, int(request["arrival"]), int(request["leaves_at"]), need)
+
+
+def drive(client, cars, *, report_departures):
+    """Plans change at any time, so the clock stops wherever they may, and each car then looks at its own."""
+    waiting, parked, now = cars[::-1], {}, cars[0].arrival
+    while waiting or parked:
+        client.clock(stamp(now))
+        for record in client.all("/requests", status="admitted") if parked else ():
+            parked[record["id"]].record = record
+        if gone := next((id for id, car in parked.items() if car.gone_at <= now), None):
+            parked.pop(gone).record = client.ok("POST", f"/requests/{gone}/finish", {})
+        elif waiting and waiting[-1].arrival == now:
+            car = waiting.pop()
+            car.record = client.ok("POST", "/requests", car.body)
+            if car.record["admitted"] and report_departures:
+                parked[car.record["id"]] = car
+        else:
+            moments = [it for car in parked.values() for it in car.moments(now)] + [it.arrival for it in waiting[-1:]]
+            now = min(moments)
+
+
+def assert_same_as_live(scenario, database_url, **changes):
+    settings = scenario.stations[0].model_copy(update={"learner": "previous_day", **changes})  # it moves α soonest
+    requests = requests_to(settings, scenario.sessions)
+    calendar, cars = Calendar.of(settings.terms(), requests), list(cars_of(requests))
+    outcome = run_station("any", settings, requests, calendar)
+    reports = bool((requests["need"] == true_needs(requests)).all())
     with server_in_thread(database_url) as url, Client(url) as client:
-        records = list(serve(client, wording.settings_body(outcome), cars))
+        client.clock(stamp(cars[0].arrival))
+        client.ok("PUT", "/stations/depot", wording.settings_body(outcome))
+        drive(client, cars, report_departures=reports)
+        client.clock(stamp(requests["leaves_at"].max() + 2 * 86_400))
+        for record in client.all("/requests"):
+            cars[int(record["id"])].record = record
         days = sorted((day for day in client.all("/stations/depot/days") if day["requests"]), key=lambda it: it["date"])
-    assert 0 < outcome.admitted.sum() < len(cars)
-    assert [record["admitted"] for record in records] == outcome.admitted.tolist()
-    assert [day["value"] for day in days] == pytest.approx(outcome.daily_values)
-    if policy == "threshold":
+    taken = np.array([car.taken for car in cars])
+    promised = np.array([car.record["promised_kwh"] * JOULES_PER_KWH for car in cars])
+    assert 0 < outcome.drivers.promised < 1
+    assert [car.record["admitted"] for car in cars] == outcome.admitted.tolist()
+    assert Drivers.of(true_needs(requests), taken, promised) == pytest.approx(outcome.drivers)
+    assert calendar.totals(taken * requests["density"] / JOULES_PER_KWH) == pytest.approx(outcome.daily_values)
+    if not reports:
+        assert [day["value"] for day in days] == pytest.approx(outcome.daily_values)
+    if settings.policy == "threshold":
         assert [day["alpha"] for day in days] == outcome.learning.alphas.tolist()
+        assert len(set(outcome.learning.alphas)) > 1
 
 
-def test_on_a_generated_history(policy, tmp_path, sqlite_url):
-    scenario = scenario_of(write(tmp_path / "history.csv", congested()), min_power_kw=1.4)
-    assert_same_as_live(scenario, policy, sqlite_url)
+@pytest.mark.parametrize("policy", ["threshold", "forecast"])
+def test_with_drivers_who_know_the_truth(policy, tmp_path, sqlite_url):
+    scenario = scenario_of(write(tmp_path / "history.csv", congested(days=4)), min_power_kw=1.4)
+    assert_same_as_live(scenario, sqlite_url, policy=policy, **WHOLE)
 
 
-def test_on_real_arrivals(policy, sqlite_url):
-    station = {"zone": "America/Los_Angeles", "capacities_kw": (15.0,), "max_power_kw": 6.6}
-    scenario = scenario_of(shared("workloads/caltech-tiers.csv"), last_day=LAST_DAY, **station)
-    assert_same_as_live(scenario, policy, sqlite_url)
+@pytest.mark.parametrize(
+    "changes",
+    [WHOLE, PARTIAL, PARTIAL | {"policy": "forecast", "starter_kwh": 2}],
+    ids=["all or nothing", "partial", "forecast with a starter"],
+)
+def test_with_drivers_who_guess(changes, tmp_path, sqlite_url):
+    short_stays = ((came, came + (left - came) / 3, kwh / 3, value / 3) for came, left, kwh, value in congested(3, 10))
+    rows = [*short_stays, (21, 27, 20, 7), (22, 26, 15, 9)]
+    scenario = scenario_of(write(tmp_path / "history.csv", guessing(rows), GUESSES), capacities_kw=(6.0,))
+    assert_same_as_live(scenario, sqlite_url, **changes)
+
+
+@pytest.mark.skipif(not os.environ.get("THOROUGH"), reason="it takes minutes; set THOROUGH=1")
+@pytest.mark.parametrize("policy", ["threshold", "forecast"])
+@pytest.mark.parametrize("changes", [WHOLE, PARTIAL], ids=["all or nothing", "partial"])
+def test_with_what_real_drivers_stated(policy, changes, sqlite_url):
+    station = {"zone": "America/Los_Angeles", "capacities_kw": (15.0,), "max_power_kw": 6.6, "paper_values": True}
+    scenario = scenario_of(shared("exports/acn-caltech.csv.gz"), last_day=date(2019, 5, 14), **station)
+    assert_same_as_live(scenario, sqlite_url, policy=policy, **changes)

@@ -26,6 +26,29 @@ def test_ten_kilowatts_go_to_the_earliest_deadline(stays, power, short_kwh):
     assert share(cars(*stays, **power), 10_000).owed / JOULES_PER_KWH == pytest.approx(short_kwh)
 
 
+@pytest.mark.parametrize(
+    ("stays", "power", "short_kwh"),
+    [
+        pytest.param([(0, 1, 9), (0, 2, 30)], {}, [4, 15], id="whatever the departures"),
+        pytest.param([(0, 1, 1), (0, 1, 12)], {}, [0, 3], id="a full battery frees its share at once"),
+        pytest.param([(0, 1, 9), (0, 1, 9)], {"most": 4000}, [5, 5], id="up to a car's own limit"),
+        pytest.param([(0, 1, 9), (0, 1, 9)], {"least": 6000}, [4, 4], id="in turns, where a share is too little"),
+    ],
+)
+def test_ten_kilowatts_are_shared_equally(stays, power, short_kwh):
+    assert share(cars(*stays, **power), 10_000, "equal_shares").owed / JOULES_PER_KWH == pytest.approx(short_kwh)
+
+
+def test_a_dearer_kwh_takes_over_at_once():
+    assert share(cars((0, 2, 20), (1, 3, 10)), 10_000, "value_first").owed / JOULES_PER_KWH == pytest.approx([10, 0])
+
+
+def test_the_queue_goes_by_the_stated_departure_and_a_car_by_its_true_one():
+    both = cars((0, 1, 99), (0, 2, 99))
+    both["leaves_at"], both["need"] = [3 * 3600, 3600], 20 * JOULES_PER_KWH
+    assert share(both, 10_000).owed / JOULES_PER_KWH == pytest.approx([0, 20])
+
+
 def test_load_and_peak_are_measured():
     sharing = share(cars((0, 4, 6), (1, 4, 2), most=4000), 10_000)
     assert sharing.peak == 8000

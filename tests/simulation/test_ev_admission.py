@@ -4,7 +4,9 @@ import pytest
 
 from app.schemas.problems import Problem
 from app.simulation.worker import answer
-from tests.support.client import STATION, body
+from tests.support.client import STATION, at, body
+
+PARTIAL = {**STATION, "partial_admission": True, "pull_forward": True}
 
 
 def simulate(*instances, station=STATION, **fields):
@@ -27,6 +29,47 @@ def test_it_decides_as_the_live_service_does_and_answers_in_the_order_given(api)
     assert played["decisions"][::-1] == [{name: record[name] for name in played["decisions"][0]} for record in live]
     assert played["offline_exact"]
     assert 1 < played["ratio"] < played["competitive_ratio"]
+
+
+def test_it_promises_in_part_as_the_live_service_does(api):
+    stay = {"station_id": "depot", "departure": at(10), "energy_kwh": 15}
+    fields = [{**stay, "value_per_kwh": 0.3}, {**stay, "value": 30, "min_energy_kwh": 15}, {**stay, "value_per_kwh": 2}]
+    requests = [{"arrival": at(8), **it} for it in (*fields, {"station_id": "depot"})]
+    api.station(**PARTIAL)
+    api.clock(8)
+    live = [api.ok("POST", "/requests", request) for request in requests]
+    decisions = simulate(requests, station=PARTIAL)["rounds"][0]["decisions"]
+    assert decisions == [{name: record[name] for name in decisions[0]} for record in live]
+    assert [(it["admitted"], 0 < it["promised_kwh"] < 15) for it in decisions] == [
+        (True, True),
+        (False, False),
+        (True, True),
+        (True, False),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("fields", "value"),
+    [
+        pytest.param({"departure": at(10), "energy_kwh": 30, "value": 30}, 22, id="it leaves at its departure"),
+        pytest.param({"energy_kwh": 30, "value_per_kwh": 0.5}, 15, id="with no departure it lives on spare power"),
+        pytest.param({}, 24 * 11 * 0.1, id="with nothing stated it draws for a day at the least value"),
+    ],
+)
+def test_a_partial_request_pays_for_what_it_gets(fields, value):
+    (played,) = simulate([{"arrival": at(8), **fields}], station=PARTIAL)["rounds"]
+    assert (played["online"], played["offline"]) == pytest.approx((value, value))
+
+
+def test_the_forecast_learns_from_partial_requests_too():
+    rounds = [[*crowd(day, [0.3] * 20 + [2.0] * 30), {"arrival": at(24 * day + 9)}] for day in range(2)]
+    first, second = simulate(*rounds, station={**PARTIAL, "policy": "forecast"})["rounds"]
+    assert first["online"] < second["online"] <= second["offline"]
+
+
+def test_with_circuits_no_ratio_is_claimed():
+    (played,) = simulate([body(8, 10, 5)], station={**STATION, "circuits": [{"id": "dc", "max_kw": 5}]})["rounds"]
+    assert (played["competitive_ratio"], played["online"]) == (None, 10)
 
 
 def test_a_learner_lowers_alpha_for_cheap_demand_and_empty_rounds_are_allowed():
@@ -53,6 +96,7 @@ def test_the_stations_own_settings_stand_in_for_those_not_given():
     ("requests", "field"),
     [
         ([body(0, 1, 1), body(2, 1, 1)], "instances.0.requests.1.departure"),
+        ([body(0, 1, 1) | {"value": None}], "instances.0.requests.0.value"),
         ([body(0, 1, 1), body(1e5, 1e5 + 1, 1)], "instances.0.requests"),
     ],
 )

@@ -2,7 +2,7 @@
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from app.backtest import wording
+from app.backtest import advice, wording
 from app.backtest.comparison import Comparison
 from app.backtest.history import REASONS, History
 from app.backtest.report import charts
@@ -18,6 +18,7 @@ def render_report(title: str, scenario: Scenario, comparisons: list[Comparison])
         scenario=scenario,
         comparisons=comparisons,
         reading=_reading(scenario.history),
+        advice=advice,
         charts=charts,
         wording=wording,
     )

@@ -1,6 +1,7 @@
 """What each of the report's charts shows."""
 
 from datetime import date, datetime
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -10,32 +11,63 @@ from app.backtest.comparison import Comparison
 from app.backtest.history.model import Floats
 from app.backtest.outcomes import LOAD_STEP_SECONDS, Learning, Outcome
 from app.backtest.report.plot import Axis, Plot, Series, steps
+from app.backtest.verdict import TIE, judge
 
 WIDEST_RATIO = 4.0  # a few dreadful days would otherwise squeeze all the others into a corner
+_SCORECARD = ("Value, of the hindsight bound", "Drivers fully charged", "Drivers stranded", "Need promised at plug-in")
+
+
+class Bar(NamedTuple):
+    label: str
+    style: str
+    share: float
+
+
+def scorecard(comparison: Comparison) -> dict[str, list[Bar]]:
+    """By measure: Ampgate's best, its starter if that is worth a thought, and the rivals."""
+    best, rival = comparison.recommended, judge(comparison).rival
+    starters = [it for it in comparison.outcomes if it.name == "partial_starter" and it is not best]
+    rivals = dict.fromkeys([rival, comparison.outcome("equal_shares"), comparison.outcome("value_first")], "sharing")
+    styles = {best: "best", **dict.fromkeys(starters, "plain"), **rivals}
+    shares = {it: (comparison.share_of_bound(it), *it.drivers) for it in styles}
+    return {
+        title: [Bar(it.label, style, shares[it][place]) for it, style in styles.items()]
+        for place, title in enumerate(_SCORECARD)
+    }
 
 
 def details(comparison: Comparison) -> list[Plot]:
-    learned = comparison.outcome("learned_alpha", pull_forward=comparison.recommended.pull_forward)
-    assert learned.learning, "α is learned in every comparison"
-    learning = [chart(comparison, learned.label, learned.learning) for chart in (_alphas, _regret)]
-    return [_busy_day(comparison), _daily_ratios(comparison), *learning]
+    """The charts of learning are shown only where learning α is the reason for the recommendation."""
+    verdict, best = judge(comparison), comparison.recommended
+    plots = [_lead(comparison), _busy_day(comparison)] if verdict.rival.left_short else [_busy_day(comparison)]
+    if verdict.choice == "ampgate" and best.name == "learned_alpha" and best.learning:
+        plots += [_daily_ratios(comparison), *(it(comparison, best.label, best.learning) for it in (_alphas, _regret))]
+    return plots
 
 
 def by_capacity(comparisons: list[Comparison]) -> Plot:
     capacities, bounds = [each.station.capacity_kw for each in comparisons], [each.bound for each in comparisons]
-    series = [Series("Ampgate's best", "best", capacities, [each.recommended.value for each in comparisons])]
-    for name, style in (("sharing_pro_rata", "sharing"), ("sharing_full_charges", "sharing dashed")):
-        values = [each.outcome(name).value for each in comparisons]
-        series.append(Series(comparisons[0].outcome(name).label, style, capacities, values))
-    series.append(Series("Hindsight bound", "guide", capacities, bounds))
+    series = [
+        Series("Ampgate's best", "best", capacities, [each.recommended.value for each in comparisons]),
+        Series("Load sharing", "sharing", capacities, [judge(each).rival.value for each in comparisons]),
+        Series("Hindsight bound", "guide", capacities, bounds),
+    ]
     x = Axis.covering(capacities[0], capacities[-1], "{:g} kW".format)
     caption = "Straight lines join the capacities that were replayed."
     return Plot("Value by capacity", caption, x, Axis.covering(0, max(bounds)), series)
 
 
 def _featured(comparison: Comparison) -> list[tuple[Outcome, str]]:
-    featured = {comparison.outcome("first_come"): "plain", comparison.recommended: "best"}
-    return [*reversed(featured.items()), (comparison.outcome("sharing_pro_rata"), "sharing")]
+    return [(comparison.recommended, "best"), (judge(comparison).rival, "sharing")]
+
+
+def _lead(comparison: Comparison) -> Plot:
+    (edges, x), best, rival = _days(comparison), comparison.recommended, judge(comparison).rival
+    lead = np.r_[0, np.cumsum(best.daily_values - rival.daily_values)]
+    series = [Series(best.label, "best", edges, lead), Series(rival.label, "sharing", [x.low, x.high], [0, 0])]
+    caption = "The value that Ampgate has earned so far, less that of load sharing. A steady slope is a steady gap."
+    least = TIE * rival.value  # on a finer scale, a tie would look like a rout
+    return Plot("Lead over load sharing", caption, x, Axis.covering(min(lead.min(), 0), max(lead.max(), least)), series)
 
 
 def _busy_day(comparison: Comparison) -> Plot:
@@ -54,7 +86,7 @@ def _busy_day(comparison: Comparison) -> Plot:
 
 
 def _daily_ratios(comparison: Comparison) -> Plot:
-    featured = [*_featured(comparison), (comparison.outcome("sharing_full_charges"), "sharing dashed")]
+    featured = _featured(comparison)
     ratios = [np.sort(comparison.daily_ratios(outcome)) for outcome, _ in featured]
     x = Axis.covering(1, float(np.clip(np.max(ratios, initial=1), 1.5, WIDEST_RATIO)), "{:g}×".format)
     series = [_distribution(it.label, style, days, x) for (it, style), days in zip(featured, ratios, strict=True)]
@@ -75,8 +107,6 @@ def _alphas(comparison: Comparison, label: str, learning: Learning) -> Plot:
         steps(f"Best fixed α in hindsight, {best:.2f}", "guide", [x.low, x.high], [best]),
     ]
     caption = f"Each day’s α, learned from earlier days only. Candidates run from {grid[0]:.2f} to {grid[-1]:.2f}."
-    if len(grid) == 1:
-        caption = "With these settings α = 1 is the only candidate, so there is nothing to learn."
     return Plot("α over time", caption, x, Axis.covering(0, 1.02 * max(best, learning.alphas.max())), series)
 
 

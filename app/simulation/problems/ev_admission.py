@@ -1,20 +1,19 @@
 """`problem: ev_admission`."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from app.algorithms.offline import Optimum
 from app.charging import hindsight
-from app.charging.engine.book import ADMITTED
 from app.charging.learning import Day, Memory, learn
-from app.charging.records import NO_CARS, Prices, Records, as_cars, decision_of
+from app.charging.records import NO_CARS, Prices, Records, as_cars, decision_of, earnings
 from app.charging.replay import by_day
 from app.charging.site import Site
-from app.charging.terms import Request, Terms
+from app.charging.terms import Request, Terms, joules
 from app.schemas import views
 from app.schemas.fields import Id, Input, Time, Value, instant
 from app.schemas.problems import Problem, invalid_field
@@ -56,11 +55,15 @@ class SimulatedRequest(Stay):
     """Ignored, so that the bodies of real requests can be used as they are."""
     arrival: Time
     """It is decided when it arrives. Requests that arrive together are decided in the order given."""
-    value: Value
+    value: Value | None = None
+    """It may be left out where the live service allows that."""
 
 
 class EvInstance(Input):
-    """Requests to an empty station. The forecast policy learns from each instance for the next."""
+    """Requests to an empty station. The forecast policy learns from each instance for the next.
+
+    A car leaves at its departure, or after a day if it names none.
+    """
 
     requests: Annotated[list[SimulatedRequest], Field(max_length=MOST_REQUESTS, fail_fast=True)]
 
@@ -100,7 +103,7 @@ class EvSimulation(Simulation):
             policies,
             grid=policies.grid if terms.policy == "threshold" else (1.0,),
             degradation_factor=lambda alpha: views.guarantee(terms, alpha)["degradation_factor"],
-            competitive_ratio=lambda alpha: views.guarantee(terms, alpha)["competitive_ratio"] or math.inf,
+            competitive_ratio=lambda alpha: views.guarantee(terms, alpha)["competitive_ratio"],
         )
 
     def trials(self) -> Iterator[Trial]:
@@ -115,9 +118,9 @@ class EvSimulation(Simulation):
         """The requests in order of arrival, and where each was in the list."""
         where, terms = f"instances.{index}.requests", self.terms
         cars = as_cars(self._resolve(request, terms, f"{where}.{n}") for n, request in enumerate(instance.requests))
-        if len(cars) and cars["departure"].max() - cars["arrival"].min() > LONGEST_INSTANCE_DAYS * DAY:
+        if len(cars) and cars["ends_at"].max() - cars["arrival"].min() > LONGEST_INSTANCE_DAYS * DAY:
             raise invalid_field(where, f"one instance may span up to {LONGEST_INSTANCE_DAYS} days")
-        if (cars["departure"] - cars["arrival"]).sum() // terms.slot_seconds > MOST_SLOTS:
+        if (cars["ends_at"] - cars["arrival"]).sum() // terms.slot_seconds > MOST_SLOTS:
             raise invalid_field(where, f"the stays of one instance may add up to {MOST_SLOTS:,} slots")
         order = cars["arrival"].argsort(kind="stable")
         return cars[order], order.tolist()
@@ -125,7 +128,8 @@ class EvSimulation(Simulation):
     def _resolve(self, request: SimulatedRequest, terms: Terms, where: str) -> Request:
         try:
             now = instant(request.arrival, terms.zone, "arrival", round_up=True)
-            return request.resolve(self.station, now=now, value=request.value)[0]
+            resolved = request.resolve(self.station, now=now, value=request.value)[0]
+            return resolved._replace(left_at=resolved.departure or None)
         except Problem as problem:
             raise invalid_field(
                 f"{where}.{problem.field}", problem.detail.partition(": ")[2], code=problem.code
@@ -139,22 +143,28 @@ def _trial(terms: Terms, prices: Prices, cars: Records, order: list[int]) -> Tri
 
     def play(alpha: float) -> Outcome:
         nonlocal plays
-        verdicts = Site(terms, prices._replace(alpha=alpha), int(cars["arrival"][0])).replay(cars)
         plays += 1  # only the first play is reported; the others are the learner's candidates
-        decisions = _decisions(verdicts, order, alpha) if plays == 1 else None
-        return Outcome(float(cars["value"][verdicts["reason"] == ADMITTED].sum()), decisions)
+        site = Site(terms, prices._replace(alpha=alpha), int(cars["arrival"][0]))
+        # Pro rata, a car goes on earning until it leaves.
+        verdicts = site.replay(cars, int(cars["ends_at"][cars["partial"]].max(initial=0)), explain=plays == 1)
+        return Outcome(
+            float(earnings(site.cars).sum()), _decisions(cars, verdicts, order, alpha) if plays == 1 else None
+        )
 
     return Trial(play, lambda seconds: hindsight.optimum(terms, cars, seconds=seconds))
 
 
-def _decisions(verdicts: Records, order: list[int], alpha: float) -> list[dict[str, Any]]:
-    by_position = {position: decision_of(verdict, alpha) for position, verdict in zip(order, verdicts, strict=True)}
-    return [
-        {
-            "admitted": it.admitted,
-            "reason": it.reason,
-            "threshold_value": it.threshold_value,
-            "guard_overruled": it.overruled,
-        }
-        for _, it in sorted(by_position.items())
-    ]
+def _decisions(cars: Records, verdicts: Records, order: list[int], alpha: float) -> list[dict[str, Any]]:
+    by_position = dict(zip(order, map(partial(_decision, alpha), cars["energy_kwh"].tolist(), verdicts), strict=True))
+    return [decision for _, decision in sorted(by_position.items())]
+
+
+def _decision(alpha: float, asked_kwh: float, verdict: Records) -> dict[str, Any]:
+    decision, promised = decision_of(verdict, alpha), int(verdict["promised"])
+    return {
+        "admitted": decision.admitted,
+        "reason": decision.reason,
+        "threshold_value": decision.threshold_value,
+        "guard_overruled": decision.overruled,
+        "promised_kwh": (asked_kwh if promised == joules(asked_kwh) else views.kwh(promised)) * decision.admitted,
+    }
