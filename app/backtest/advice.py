@@ -7,9 +7,9 @@ from app.backtest.outcomes import Outcome
 from app.backtest.verdict import TIE, Verdict, judge
 
 _SHARES = {
-    "fully_charged": "fully charges {:.0%} of drivers, against {:.0%}",
-    "stranded": "strands {:.0%} of drivers, against {:.0%}",
-    "promised": "promises {:.0%} of the need at plug-in, against nothing",
+    "fully_charged": "fully charges {:.1%} of drivers, against {:.1%}",
+    "stranded": "strands {:.1%} of drivers, against {:.1%}",
+    "promised": "promises {:.0%} of the need at plug-in, where load sharing promises nothing",
 }
 
 
@@ -71,13 +71,13 @@ def _alternatives(comparison: Comparison, verdict: Verdict) -> Iterator[str]:
     if by_value.value > max(ours.value, verdict.rival.value * (1 + TIE)):
         yield (
             f"A load balancer that serves the highest value first would earn {_lead(by_value, ours)} than Ampgate. "
-            f"It promises nothing, and strands {by_value.drivers.stranded:.0%} of drivers."
+            f"It promises nothing, and strands {by_value.drivers.stranded:.1%} of drivers."
         )
     for starter in (it for it in comparison.outcomes if it.name == "partial_starter" and it.settings):
         if ours.drivers.stranded - starter.drivers.stranded > TIE:
             yield (
-                f"With a starter, Ampgate strands {starter.drivers.stranded:.0%} of drivers instead of "
-                f"{ours.drivers.stranded:.0%}, and earns {comparison.share_of_bound(starter):.1%} of the bound."
+                f"With a starter, Ampgate strands {starter.drivers.stranded:.1%} of drivers instead of "
+                f"{ours.drivers.stranded:.1%}, and earns {comparison.share_of_bound(starter):.1%} of the bound."
             )
 
 

@@ -44,7 +44,8 @@ def requests_to(station: StationSettings, sessions: Sessions) -> Records:
     power, spare = station.power(), station.serves_every_car
     if not (are_guessing(sessions) or station.partial_admission):
         return sessions.cars(power)
-    seconds, kwh = np.nan_to_num(_said(sessions)) if spare else _completed(sessions, power.most)
+    fastest = min(power.most, station.terms().capacity)
+    seconds, kwh = np.nan_to_num(_said(sessions)) if spare else _completed(sessions, fastest)
     departure = np.where(seconds, sessions.arrival + seconds.astype(np.int64), UNSTATED)
     columns = sessions.arrival, departure, kwh, sessions.value_per_kwh, sessions.departure
     least_kwh = 0.0 if station.partial_admission else None
@@ -72,7 +73,7 @@ def _said(sessions: Sessions) -> tuple[Floats, Floats]:
 
 
 def _completed(sessions: Sessions, max_power: int) -> tuple[Floats, Floats]:
-    """With no spare power to live on, a request must be whole, and one that no charger could meet is always refused."""
+    """Without spare power a request must be complete, and one that even an empty site refuses is no fair test."""
     seconds, kwh = (
         np.nan_to_num(said, nan=usual) for said, usual in zip(_said(sessions), usual_request(sessions), strict=True)
     )

@@ -102,7 +102,7 @@ def statements(scenario: Scenario) -> Iterator[str]:
     filled_in = f", and for a silent driver the median of the others, {kwh:.3g} kWh in {seconds / 3600:.3g} hours"
     yield (
         "pay for the energy that their car really takes, also where admission is all or nothing. There the backend "
-        "asks once, for no more than the charger can give in the stated stay"
+        "asks once, for no more than an empty site can give in the stated stay"
     ) + (filled_in if drivers.silent(sessions).any() else "")
 
 
@@ -112,7 +112,7 @@ def _what_was_stated(sessions: Sessions) -> str:
         stated = "energy (their true departure is assumed)"
     elif sessions.stated_kwh is None:
         stated = "departure (their true need is assumed)"
-    return f"give the {stated} that they really stated; {drivers.silent(sessions).sum():,} of them left it out"
+    return f"give the {stated} that they really stated; {drivers.silent(sessions).sum():,} of them were silent"
 
 
 def notes(scenario: Scenario) -> Iterator[str]:

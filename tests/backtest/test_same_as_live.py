@@ -17,6 +17,7 @@ from tests.support import shared
 from tests.support.client import Client
 from tests.support.servers import server_in_thread
 
+QUICK_LEARNER = {"learner": "previous_day", "alpha": 1.7}  # so that α moves within a few days
 WHOLE = {"pull_forward": True}
 PARTIAL = {"pull_forward": True, "partial_admission": True}
 
@@ -92,7 +93,7 @@ def drive(client, cars, *, report_departures):
 
 
 def assert_same_as_live(scenario, database_url, **changes):
-    settings = scenario.stations[0].model_copy(update={"learner": "previous_day", **changes})  # it moves α soonest
+    settings = scenario.stations[0].model_copy(update=QUICK_LEARNER | changes)
     requests = requests_to(settings, scenario.sessions)
     calendar, cars = Calendar.of(settings.terms(), requests), list(cars_of(requests))
     outcome = run_station("any", settings, requests, calendar)
@@ -120,7 +121,7 @@ def assert_same_as_live(scenario, database_url, **changes):
 
 @pytest.mark.parametrize("policy", ["threshold", "forecast"])
 def test_with_drivers_who_know_the_truth(policy, tmp_path, sqlite_url):
-    scenario = scenario_of(write(tmp_path / "history.csv", congested(days=4)), min_power_kw=1.4)
+    scenario = scenario_of(write(tmp_path / "history.csv", congested(days=4)), min_power_kw=1.4, paper_values=True)
     assert_same_as_live(scenario, sqlite_url, policy=policy, **WHOLE)
 
 
@@ -132,7 +133,7 @@ def test_with_drivers_who_know_the_truth(policy, tmp_path, sqlite_url):
 def test_with_drivers_who_guess(changes, tmp_path, sqlite_url):
     short_stays = ((came, came + (left - came) / 3, kwh / 3, value / 3) for came, left, kwh, value in congested(3, 10))
     rows = [*short_stays, (21, 27, 20, 7), (22, 26, 15, 9)]
-    scenario = scenario_of(write(tmp_path / "history.csv", guessing(rows), GUESSES), capacities_kw=(6.0,))
+    scenario = scenario_of(write(tmp_path / "history.csv", guessing(rows), GUESSES), paper_values=True)
     assert_same_as_live(scenario, sqlite_url, **changes)
 
 
