@@ -2,8 +2,8 @@
 
 import asyncio
 import logging
-from datetime import datetime
 from typing import Any
+from urllib.parse import quote
 
 import httpx
 
@@ -34,9 +34,10 @@ class Ampgate(httpx.AsyncClient):
             raise Problem(document)
         return document
 
-    async def now(self) -> datetime:
-        """Plans run on the service's time, which is not this machine's under `--manual-clock`."""
-        return datetime.fromisoformat((await self.call("GET", "/clock"))["now"])
+    async def requests(self, **query: Any) -> list[Json]:
+        page = await self.call("GET", "/requests", **query)
+        rest = await self.requests(**query | {"cursor": page["next_cursor"]}) if page["next_cursor"] else []
+        return [*page["items"], *rest]
 
     async def _answer(self, request: httpx.Request) -> httpx.Response:
         while True:
@@ -50,3 +51,7 @@ class Ampgate(httpx.AsyncClient):
                 cause, pause = reply.reason_phrase, float(reply.headers.get("Retry-After", self.retry_seconds))
             log.warning("%s %s: %s; trying again in %g s", request.method, request.url.path, cause, pause)
             await asyncio.sleep(pause)
+
+
+def request_path(request_id: str) -> str:
+    return f"/requests/{quote(request_id, safe='')}"

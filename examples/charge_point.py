@@ -1,8 +1,8 @@
-"""A simulated OCPP 1.6J charge point: one connector, 16 A on three phases, and a car that draws all that it may.
+"""A simulated OCPP 1.6J charge point: one connector, 16 A on each phase, and a car that draws all that it may.
 
     python -m examples.charge_point CP1 --driver commuter
 
-The car stays until Ctrl-C, or until the backend stops the transaction.
+The car stays until Ctrl-C, or until the backend stops the transaction. It goes on charging while the backend is away.
 """
 
 import argparse
@@ -16,10 +16,10 @@ from typing import Any
 
 from ocpp.routing import after, on
 from ocpp.v16 import ChargePoint, call, call_result
-from websockets import ConnectionClosed, Subprotocol, connect
+from websockets import ConnectionClosed, InvalidHandshake, Subprotocol, connect
 
-WATTS_PER_AMP = 3 * 230
-LEAST_WATTS, MOST_WATTS = 6 * WATTS_PER_AMP, 16 * WATTS_PER_AMP
+VOLTS, LEAST_AMPS, MOST_AMPS = 230, 6, 16
+MOST_WATTS = 3 * VOLTS * MOST_AMPS
 
 log = logging.getLogger("charge_point")
 
@@ -94,8 +94,7 @@ class SimulatedChargePoint(ChargePoint):
         if self.transaction_id is None:
             return 0
         limits = (_limit(self.profiles[it], moment) for it in ("TxProfile", "TxDefaultProfile") if it in self.profiles)
-        watts = min(MOST_WATTS, next((limit for limit in limits if limit is not None), MOST_WATTS))
-        return watts if watts >= LEAST_WATTS else 0
+        return next((limit for limit in limits if limit is not None), MOST_WATTS)
 
     def watt_hours(self) -> int:
         """Bring the meter up to date, and read it."""
@@ -116,22 +115,29 @@ def _limit(profile: dict[str, Any], moment: int) -> float | None:
     """In watts, or None if the profile has not started."""
     schedule = profile["charging_schedule"]
     start = datetime.fromisoformat(schedule["start_schedule"]).timestamp() if "start_schedule" in schedule else 0
-    begun = [it["limit"] for it in schedule["charging_schedule_period"] if start + it["start_period"] <= moment]
-    return float(begun[-1] * (WATTS_PER_AMP if schedule["charging_rate_unit"] == "A" else 1)) if begun else None
+    if not (begun := [it for it in schedule["charging_schedule_period"] if start + it["start_period"] <= moment]):
+        return None
+    watts_per_amp = VOLTS * begun[-1].get("number_phases", 3)
+    amps = float(begun[-1]["limit"]) / (1 if schedule["charging_rate_unit"] == "A" else watts_per_amp)
+    return min(amps, MOST_AMPS) * watts_per_amp if amps >= LEAST_AMPS else 0
 
 
-async def _stay(charger: SimulatedChargePoint, meter_seconds: float) -> None:
-    await asyncio.sleep(meter_seconds)
+async def _stay(charger: SimulatedChargePoint, url: str, meter_seconds: float) -> None:
     while charger.transaction_id is not None:
-        log.info("drawing %.2f kW; the meter shows %d Wh", charger.watts(int(time.time())) / 1000, charger.watt_hours())
-        await charger.send_reading()
         await asyncio.sleep(meter_seconds)
+        log.info("drawing %.2f kW; the meter shows %d Wh", charger.watts(int(time.time())) / 1000, charger.watt_hours())
+        try:
+            if charger._listener.done():
+                await charger.go_online(url)
+            await charger.send_reading()
+        except (OSError, ConnectionClosed, InvalidHandshake):
+            log.info("the backend does not answer")
 
 
 async def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("id", nargs="?", default="CP1")
-    parser.add_argument("--driver", default="commuter", help="the badge: commuter, taxi, optimist or miser")
+    parser.add_argument("--driver", default="commuter", help="the badge: commuter, taxi, optimist, miser or guest")
     parser.add_argument("--backend", default="ws://127.0.0.1:9000")
     parser.add_argument("--meter-seconds", type=float, default=10)
     options = parser.parse_args()
@@ -140,7 +146,7 @@ async def main() -> None:
     await charger.boot()
     try:
         await charger.plug_in(options.driver)
-        await _stay(charger, options.meter_seconds)
+        await _stay(charger, options.backend, options.meter_seconds)
     finally:
         await charger.unplug()
         await charger.go_offline()

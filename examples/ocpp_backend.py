@@ -4,7 +4,7 @@
     python -m examples.ocpp_backend
 
 This file speaks OCPP. reporter.py tells Ampgate what happens, and dispatcher.py brings its plans back.
-It trusts every charger that connects, and forgets its transactions when it stops.
+It trusts every charger that connects.
 """
 
 import argparse
@@ -25,14 +25,15 @@ from ocpp.v16 import ChargePoint, call, call_result
 from websockets import ConnectionClosed, ServerConnection, Subprotocol, serve
 
 from examples.ampgate_client import Ampgate, Json, Problem, log
-from examples.dispatcher import Charge, Dispatcher
-from examples.reporter import Reporter, Wish
+from examples.dispatcher import Dispatcher, Outbox
+from examples.reporter import Charge, Reporter, Wish
 
 DRIVERS = {
     "commuter": Wish(energy_kwh=18, hours=8, value_per_kwh=0.35),
     "taxi": Wish(energy_kwh=10, hours=1, value_per_kwh=0.9),
     "optimist": Wish(energy_kwh=60, hours=2, value_per_kwh=0.6),
-    "miser": Wish(energy_kwh=10, hours=4, value_per_kwh=0.05),
+    "miser": Wish(energy_kwh=10, hours=4, value_per_kwh=0.05, min_energy_kwh=10),
+    "guest": Wish(),
 }
 NEW_STATION = {
     "capacity_kw": 16,
@@ -41,16 +42,50 @@ NEW_STATION = {
     "max_value_per_kwh": 1.0,
     "charger": {"unit": "A", "volts": 230, "phases": 3},
     "pull_forward": True,
+    "partial_admission": True,
+    "confirm_plans": True,
 }
+GARAGE = NEW_STATION | {"capacity_kw": 22, "circuits": [{"id": id, "max_amps": 25} for id in ("north", "south")]}
+GARAGE_WIRING = {
+    "CP1": {"circuit": "north"},
+    "CP2": {"circuit": "north", "lines": ["L1"], "charger": {"unit": "A", "phases": 1}},
+    "CP3": {"circuit": "south"},
+    "CP4": {"circuit": "south", "lines": ["L2"], "charger": {"unit": "A", "phases": 1}},
+}
+READ_ONLY = ("id", "current_alpha", "has_forecast", "guarantee")
 ENERGY_REGISTER = "Energy.Active.Import.Register"
 
 
 class Charger(ChargePoint):
-    """The backend's end of one connection. A handler must never call the charger: the answer would queue behind it."""
+    """The backend's end of one connection. A handler must never call the charger: the answer would queue behind it.
 
-    def __init__(self, id: str, connection: ServerConnection, reporter: Reporter) -> None:
+    Ampgate is told before the charger is answered. If this process dies in between, the charger repeats its message.
+    """
+
+    def __init__(self, id: str, connection: ServerConnection, reporter: Reporter, dispatcher: Dispatcher, unit: str):
         super().__init__(id, connection, response_timeout=10)
-        self.reporter = reporter
+        self.reporter, self.dispatcher, self.unit = reporter, dispatcher, unit
+        self.is_blocked = False
+        self._answering = asyncio.Lock()
+
+    async def route_message(self, raw_msg: str) -> None:
+        async with self._answering:
+            await super().route_message(raw_msg)
+
+    async def set_profile(self, payload: Json) -> bool | None:
+        """Whether the charger accepted it, or None if no answer came."""
+        async with self._answering:  # it would refuse a profile for a transaction whose id it has yet to hear
+            message = call.SetChargingProfile(**camel_to_snake_case(payload))
+        try:
+            answer = await self.call(message)
+        except (TimeoutError, ConnectionClosed):
+            return None
+        return answer is not None and answer.status == "Accepted"  # `call` gives None for a CALLERROR
+
+    async def install_default(self) -> None:
+        self.is_blocked = await self.set_profile(_default_profile(self.unit)) is False
+        if self.is_blocked:
+            log.error("%s refused the default profile, so it may not charge", self.id)
 
     @on("BootNotification")
     def on_boot(self, **_: Any) -> Any:
@@ -58,12 +93,9 @@ class Charger(ChargePoint):
 
     @after("BootNotification")
     async def after_boot(self, **_: Any) -> None:
-        if await self.set_profile(_default_profile(self.reporter.unit)):
-            self.reporter.uncontrolled.discard(self.id)
-        else:
-            log.error("%s did not take the default profile, so it may not charge", self.id)
-            self.reporter.uncontrolled.add(self.id)
-        self.reporter.dispatcher.refresh(self.id)
+        """A reboot may have wiped its profiles, even the confirmed ones."""
+        await self.install_default()
+        await self.dispatcher.catch_up(self.id, status="admitted")
 
     @on("Heartbeat")
     def on_heartbeat(self) -> Any:
@@ -78,52 +110,27 @@ class Charger(ChargePoint):
         return call_result.Authorize(id_tag_info={"status": self._status(id_tag)})
 
     @on("StartTransaction")
-    def on_start(self, connector_id: int, id_tag: str, timestamp: str, **_: Any) -> Any:
-        transaction_id = self._transaction_id(connector_id, timestamp)
-        return call_result.StartTransaction(transaction_id, id_tag_info={"status": self._status(id_tag)})
-
-    @after("StartTransaction")
-    def after_start(self, connector_id: int, id_tag: str, timestamp: str, meter_start: int, **_: Any) -> None:
-        """Only now does the charger know the transaction's id, and it would refuse a profile for an unknown one."""
-        if self._status(id_tag) == "Accepted":
-            charge = Charge(self.id, connector_id, self._transaction_id(connector_id, timestamp), meter_start)
-            self.reporter.plug_in(charge, self.reporter.drivers[id_tag], datetime.fromisoformat(timestamp))
+    async def on_start(self, connector_id: int, id_tag: str, timestamp: str, meter_start: int, **_: Any) -> Any:
+        charge = Charge(self.id, connector_id, self._transaction_id(connector_id, timestamp), meter_start)
+        if (status := self._status(id_tag)) == "Accepted":
+            wish, arrival = self.reporter.drivers[id_tag], datetime.fromisoformat(timestamp)
+            status = "Accepted" if await self.reporter.plug_in(charge, wish, arrival) else "Blocked"
+        return call_result.StartTransaction(charge.transaction_id, id_tag_info={"status": status})
 
     @on("MeterValues")
-    def on_meter_values(self, meter_value: list[Json], transaction_id: int | None = None, **_: Any) -> Any:
+    async def on_meter_values(self, meter_value: list[Json], transaction_id: int | None = None, **_: Any) -> Any:
         for reading in meter_value:
             if transaction_id is not None and (watt_hours := _register(reading["sampled_value"])) is not None:
-                self.reporter.read_meter(transaction_id, reading["timestamp"], watt_hours)
+                await self.reporter.report("meter", self.id, transaction_id, watt_hours, at=reading["timestamp"])
         return call_result.MeterValues()
 
-    @after("MeterValues")
-    async def after_meter_values(self, transaction_id: int | None = None, **_: Any) -> None:
-        if transaction_id is not None and transaction_id not in self.reporter.charges:
-            log.error("%s has a transaction from before this backend started, which gets no revisions", self.id)
-            await self.stop_transaction(transaction_id)
-
     @on("StopTransaction")
-    def on_stop(self, transaction_id: int, meter_stop: int, **_: Any) -> Any:
-        self.reporter.unplug(transaction_id, meter_stop)
+    async def on_stop(self, transaction_id: int, meter_stop: int, **_: Any) -> Any:
+        await self.reporter.report("finish", self.id, transaction_id, meter_stop)
         return call_result.StopTransaction()
 
-    async def set_profile(self, payload: Json) -> bool | None:
-        return await self._command(call.SetChargingProfile(**camel_to_snake_case(payload)))
-
-    async def stop_transaction(self, transaction_id: int) -> None:
-        await self._command(call.RemoteStopTransaction(transaction_id))
-
-    async def _command(self, message: Any) -> bool | None:
-        try:
-            answer = await self.call(message)
-        except (TimeoutError, ConnectionClosed):
-            return None
-        return answer is not None and answer.status == "Accepted"  # `call` gives None for a CALLERROR
-
     def _status(self, id_tag: str) -> str:
-        if self.id in self.reporter.uncontrolled:
-            return "Blocked"
-        return "Accepted" if id_tag in self.reporter.drivers else "Invalid"
+        return "Blocked" if self.is_blocked else "Accepted" if id_tag in self.reporter.drivers else "Invalid"
 
     def _transaction_id(self, connector_id: int, timestamp: str) -> int:
         """The same for a repeated StartTransaction. With a database, use a sequence and a unique key on these three."""
@@ -152,59 +159,78 @@ def _now() -> str:
     return f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}"
 
 
-async def _connect(reporter: Reporter, connection: ServerConnection) -> None:
+async def _connect(reporter: Reporter, dispatcher: Dispatcher, unit: str, connection: ServerConnection) -> None:
     assert connection.request
-    charger = Charger(connection.request.path.rpartition("/")[2], connection, reporter)
-    links = reporter.dispatcher.links
-    links[charger.id] = charger
+    charger = Charger(connection.request.path.rpartition("/")[2], connection, reporter, dispatcher, unit)
+    outbox = dispatcher.outboxes[charger.id] = Outbox(dispatcher.ampgate, charger.set_profile)
     try:
-        with contextlib.suppress(ConnectionClosed):
-            await charger.start()
+        async with asyncio.TaskGroup() as group:
+            group.create_task(charger.start())
+            group.create_task(outbox.run(dispatcher.poll_seconds))
+            await charger.install_default()
+            await dispatcher.catch_up(charger.id, unconfirmed=True)
+    except* ConnectionClosed:
+        log.info("%s is offline", charger.id)
     finally:
-        if links.get(charger.id) is charger:  # it may have reconnected before we saw this connection die
-            del links[charger.id]
+        if dispatcher.outboxes.get(charger.id) is outbox:  # it may have reconnected before we saw this connection die
+            del dispatcher.outboxes[charger.id]
 
 
-async def _station(ampgate: Ampgate, station_id: str) -> Json:
+async def _station(ampgate: Ampgate, station_id: str, settings: Json) -> Json:
     path = f"/stations/{quote(station_id, safe='')}"
     try:
-        return await ampgate.call("GET", path)
+        station = await ampgate.call("GET", path)
     except Problem as problem:
         if problem.code != "station_not_found":
             raise
-    return await ampgate.call("PUT", path, NEW_STATION)
+        return await ampgate.call("PUT", path, settings)
+    if not station["charger"]:
+        raise ValueError(f"set `charger` on station {station_id!r}, so that chargers can follow its plans")
+    if not station["confirm_plans"]:
+        log.warning("turning on `confirm_plans` at %r, since plans are sent in parallel", station_id)
+        settings = {name: it for name, it in station.items() if name not in READ_ONLY}
+        await ampgate.call("PUT", path, settings | {"confirm_plans": True})
+    return station
 
 
 @contextlib.asynccontextmanager
 async def backend(
-    ampgate: Ampgate, station_id: str, drivers: Mapping[str, Wish], *, host: str, port: int, poll_seconds: float = 1
+    ampgate: Ampgate,
+    station_id: str,
+    drivers: Mapping[str, Wish],
+    *,
+    host: str,
+    port: int,
+    poll_seconds: float = 5,
+    circuits: bool = False,
 ) -> AsyncIterator[tuple[str, Reporter]]:
-    """Serves chargers until the block ends. Yields the URL that they connect to, and the backend's state."""
-    if not (charger := (await _station(ampgate, station_id))["charger"]):
-        raise ValueError(
-            f"set `charger` on station {station_id!r}, so that its plans are ones that chargers can follow"
-        )
-    cursor = (await ampgate.call("GET", "/changes", station_id=station_id, cursor="now"))["next_cursor"]
-    dispatcher = Dispatcher(ampgate, station_id, cursor, poll_seconds=poll_seconds)
-    reporter = Reporter(dispatcher, drivers, unit=charger["unit"])
-    server = serve(partial(_connect, reporter), host, port, subprotocols=[Subprotocol("ocpp1.6")])
+    """Serves chargers until the block ends, and yields the URL that they connect to."""
+    station = await _station(ampgate, station_id, GARAGE if circuits else NEW_STATION)
+    reporter = Reporter(ampgate, station_id, drivers, GARAGE_WIRING if circuits else {})
+    dispatcher = Dispatcher(ampgate, station_id, poll_seconds=poll_seconds)
+    handler = partial(_connect, reporter, dispatcher, station["charger"]["unit"])
+    server = serve(handler, host, port, subprotocols=[Subprotocol("ocpp1.6")])
     async with server as listening, asyncio.TaskGroup() as group:
-        tasks = [group.create_task(dispatcher.run()), group.create_task(reporter.run())]
+        feed = group.create_task(dispatcher.run())
         yield f"ws://{host}:{next(iter(listening.sockets)).getsockname()[1]}", reporter
-        for task in tasks:
-            task.cancel()
+        feed.cancel()
 
 
 async def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--ampgate", default="http://127.0.0.1:8000", help="its key is read from AMPGATE_API_KEY")
-    parser.add_argument("--station", default="example", help="created if it does not exist")
+    parser.add_argument("--station", help="created if it does not exist; by default `example`, or `garage`")
+    parser.add_argument("--circuits", action="store_true", help="run the garage: CP1 to CP4 on two circuits")
     parser.add_argument("--host", default="127.0.0.1")
     parser.add_argument("--port", type=int, default=9000)
     options = parser.parse_args()
+    station_id = options.station or ("garage" if options.circuits else "example")
     async with (
         Ampgate(options.ampgate, os.environ.get("AMPGATE_API_KEY")) as ampgate,
-        backend(ampgate, options.station, DRIVERS, host=options.host, port=options.port) as (url, _),
+        backend(ampgate, station_id, DRIVERS, host=options.host, port=options.port, circuits=options.circuits) as (
+            url,
+            _,
+        ),
     ):
         log.info("chargers can connect to %s/CHARGER_ID", url)
         await asyncio.Future()

@@ -1,88 +1,67 @@
-"""Tells Ampgate what happens at one station: a car plugs in, its meter is read, it leaves."""
+"""Tells Ampgate what happens at one station: a car plugs in, its meter is read, it leaves.
 
-import asyncio
-from collections.abc import Awaitable, Callable, Mapping
+A request's id follows from its transaction, and its `metadata` holds the rest, so a restart has nothing to lose.
+"""
+
+from collections.abc import Mapping
 from datetime import datetime, timedelta
-from functools import partial
 from typing import NamedTuple
 
-from examples.ampgate_client import Json, Problem, log
-from examples.dispatcher import Charge, Dispatcher
-
-LEAST_USEFUL_KWH = 1
+from examples.ampgate_client import Ampgate, Json, Problem, log, request_path
+from examples.dispatcher import charger_of
 
 
 class Wish(NamedTuple):
-    """OCPP 1.6 carries none of this. It comes from the driver's app, a fleet's roster or a default for each badge."""
+    """OCPP 1.6 carries none of this. It comes from the driver's app or a fleet's roster, and any part may be absent."""
 
-    energy_kwh: float
-    hours: float
-    value_per_kwh: float
+    energy_kwh: float | None = None
+    hours: float | None = None
+    value_per_kwh: float | None = None
+    min_energy_kwh: float | None = None
+
+
+class Charge(NamedTuple):
+    charger_id: str
+    connector_id: int
+    transaction_id: int
+    meter_start: int
 
 
 class Reporter:
-    """Reports wait in a queue, so that they reach Ampgate in order and no charger waits for an HTTP call."""
+    def __init__(self, ampgate: Ampgate, station_id: str, drivers: Mapping[str, Wish], wiring: Json) -> None:
+        self.ampgate, self.station_id, self.drivers, self.wiring = ampgate, station_id, drivers, wiring
 
-    def __init__(self, dispatcher: Dispatcher, drivers: Mapping[str, Wish], *, unit: str) -> None:
-        self.dispatcher, self.ampgate, self.charges = dispatcher, dispatcher.ampgate, dispatcher.charges
-        self.drivers, self.unit = drivers, unit
-        self.uncontrolled: set[str] = set()  # chargers that refused the default profile
-        self.reports: asyncio.Queue[Callable[[], Awaitable[object]]] = asyncio.Queue()
-
-    async def run(self) -> None:
-        while True:
-            report = await self.reports.get()
-            try:
-                await report()
-            except Problem as problem:
-                log.error("Ampgate refused a report: %s", problem)
-            self.reports.task_done()
-
-    def plug_in(self, charge: Charge, wish: Wish, arrival: datetime) -> None:
-        if charge.transaction_id not in self.charges:  # a charger repeats a message whose answer it missed
-            self.charges[charge.transaction_id] = charge
-            self.reports.put_nowait(partial(self._admit, charge, wish, arrival))
-
-    def read_meter(self, transaction_id: int, at: str, watt_hours: float) -> None:
-        if charge := self.charges.get(transaction_id):
-            self.reports.put_nowait(partial(self._report, charge, "meter", watt_hours, at=at))
-
-    def unplug(self, transaction_id: int, watt_hours: float) -> None:
-        if charge := self.charges.pop(transaction_id, None):
-            self.reports.put_nowait(partial(self._report, charge, "finish", watt_hours))
-
-    async def _admit(self, charge: Charge, wish: Wish, arrival: datetime) -> None:
-        """An admitted car's plan comes through the feed like any other, after the decreases that make room for it."""
+    async def plug_in(self, charge: Charge, wish: Wish, arrival: datetime) -> bool:
+        """Whether the car may charge. The body depends only on the transaction, so asking twice reserves once."""
+        id = f"{charge.charger_id}:{charge.transaction_id}"
+        needs = {name: it for name, it in wish._asdict().items() if name != "hours"}
+        departure = (arrival + timedelta(hours=wish.hours)).isoformat() if wish.hours else None
+        metadata = {name: str(it) for name, it in charge._asdict().items()}
+        body = {"id": id, "station_id": self.station_id, "departure": departure, "metadata": metadata, **needs}
         try:
-            answer = await self._ask(charge, wish, arrival)
-            if answer["reason"] in ("no_capacity", "stay_too_short") and answer["max_energy_kwh"] >= LEAST_USEFUL_KWH:
-                # Our drivers prefer less energy to none. An app would show them the offer instead.
-                answer = await self._ask(charge, wish._replace(energy_kwh=answer["max_energy_kwh"]), arrival, ":less")
-            if answer["admitted"]:
-                return
+            await self._finish_predecessors(id, metadata)
+            answer = await self.ampgate.call("POST", "/requests", body | self.wiring.get(charge.charger_id, {}))
         except Problem as problem:
-            log.error("%s cannot be decided: %s", charge.request_id, problem)
-        charge.request_id = None
-        if link := self.dispatcher.links.get(charge.charger_id):
-            await link.stop_transaction(charge.transaction_id)
+            log.error("%s cannot be decided: %s", id, problem)
+            return False
+        log.info("%s: %s, with %g kWh promised", id, answer["reason"] or "admitted", answer["promised_kwh"])
+        return bool(answer["admitted"])
 
-    async def _ask(self, charge: Charge, wish: Wish, arrival: datetime, suffix: str = "") -> Json:
-        """The id and the body depend only on the transaction, so asking twice reserves once."""
-        charge.request_id = f"{charge.charger_id}:{charge.transaction_id}{suffix}"
-        body = {
-            "id": charge.request_id,
-            "station_id": self.dispatcher.station_id,
-            "arrival": arrival.isoformat(),
-            "departure": (arrival + timedelta(hours=wish.hours)).isoformat(),
-            "energy_kwh": wish.energy_kwh,
-            "value": wish.energy_kwh * wish.value_per_kwh,
-        }
-        answer = await self.ampgate.call("POST", "/requests", body)
-        log.info("%s asks for %g kWh: %s", charge.request_id, wish.energy_kwh, answer["reason"] or "admitted")
-        return answer
+    async def report(self, action: str, charger_id: str, transaction_id: int, watt_hours: float, **fields: str) -> None:
+        """The action is `meter` or `finish`, and `watt_hours` is the meter's lifetime total."""
+        path = request_path(id := f"{charger_id}:{transaction_id}")
+        try:
+            record = await self.ampgate.call("GET", path)
+            if record["admitted"] and charger_of(record):
+                kwh = max(0, watt_hours - int(record["metadata"]["meter_start"])) / 1000
+                answer = await self.ampgate.call("POST", f"{path}/{action}", {"delivered_kwh": kwh, **fields})
+                log.info("%s: %s at %.3f kWh %s", id, action, kwh, answer.get("ignored_reading", ""))
+        except Problem as problem:
+            log.error("%s: Ampgate refused a report: %s", id, problem)
 
-    async def _report(self, charge: Charge, action: str, watt_hours: float, **fields: str) -> None:
-        if charge.request_id:
-            delivered_kwh = (watt_hours - charge.meter_start) / 1000
-            await self.ampgate.call("POST", f"{charge.path}/{action}", {"delivered_kwh": delivered_kwh, **fields})
-            log.info("%s: %s at %.3f kWh", charge.request_id, action, delivered_kwh)
+    async def _finish_predecessors(self, id: str, metadata: Json) -> None:
+        """A charger that crashed may never report the end of its last charge, which would go on holding power."""
+        for record in await self.ampgate.requests(station_id=self.station_id, status="admitted"):
+            is_here = charger_of(record) == metadata["charger_id"]
+            if is_here and record["metadata"]["connector_id"] == metadata["connector_id"] and record["id"] != id:
+                await self.ampgate.call("POST", f"{request_path(record['id'])}/finish")

@@ -3,15 +3,18 @@
 import asyncio
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import asynccontextmanager
-from datetime import UTC, datetime
+from contextlib import AsyncExitStack, asynccontextmanager
+from datetime import datetime
 from decimal import Decimal
+from functools import partial, wraps
 
 import numpy as np
 
+from app.charging.terms import RENEWAL_SECONDS
 from examples.ampgate_client import Ampgate
 from examples.charge_point import SimulatedChargePoint
-from examples.ocpp_backend import backend
+from examples.dispatcher import charger_of
+from examples.ocpp_backend import GARAGE, NEW_STATION, backend
 from tests.support.client import MONDAY
 
 MIDNIGHT, DAY, SLOT = int(MONDAY.timestamp()), 86_400, 900
@@ -61,11 +64,12 @@ class Grid:
 class WatchedChargePoint(SimulatedChargePoint):
     def __init__(self, id, grid, max_periods):
         super().__init__(id, clock=lambda: MIDNIGHT + grid.now, max_periods=max_periods)
-        self.grid, self.accepted, self.refuses, self.online = grid, [], None, True
+        self.grid, self.accepted, self.refuses, self.refusals, self.online = grid, [], None, 0, True
 
     def install(self, profile):
         purpose = profile["charging_profile_purpose"]
         if purpose == self.refuses or not super().install(profile):
+            self.refusals += 1
             return False
         if purpose == "TxProfile":
             self.accepted.append(profile)
@@ -73,9 +77,10 @@ class WatchedChargePoint(SimulatedChargePoint):
         return True
 
     async def plug_in(self, id_tag):
-        default = self.profiles.get("TxDefaultProfile", {}).get("charging_schedule", {})
-        held = [period["limit"] for period in default.get("charging_schedule_period", [])] == [0]
-        self.grid.draw(self.id, 0 if held else FULL_POWER)
+        if self.transaction_id is None:
+            default = self.profiles.get("TxDefaultProfile", {}).get("charging_schedule", {})
+            held = [period["limit"] for period in default.get("charging_schedule_period", [])] == [0]
+            self.grid.draw(self.id, 0 if held else FULL_POWER)
         await super().plug_in(id_tag)
 
     async def unplug(self, reason="EVDisconnected"):
@@ -84,36 +89,41 @@ class WatchedChargePoint(SimulatedChargePoint):
 
 
 class Depot:
-    """Each charger is named after the one driver who uses it."""
+    """Each charger is named after the one driver who uses it, unless another badge is given."""
 
-    def __init__(self, api, url, reporter, station):
-        self.api, self.url, self.reporter, self.dispatcher = api, url, reporter, reporter.dispatcher
-        self.grid, self.max_periods, self.chargers = Grid(station["capacity_kw"]), station["charger"]["max_periods"], {}
+    def __init__(self, api, grid, max_periods, start_backend):
+        self.api, self.grid, self.max_periods, self.chargers = api, grid, max_periods, {}
+        self._start_backend, self._backend = start_backend, AsyncExitStack()
+
+    async def start_backend(self):
+        self.url, _ = await self._backend.enter_async_context(self._start_backend())
+
+    async def stop_backend(self):
+        await self._backend.aclose()
+        for id in self.chargers:
+            await self.disconnect(id)
 
     async def boot(self, id, refuses=None):
         charger = self.chargers[id] = WatchedChargePoint(id, self.grid, self.max_periods)
         charger.refuses = refuses
         await charger.go_online(self.url)
         await charger.boot()
-        await until(lambda: "TxDefaultProfile" in charger.profiles or id in self.reporter.uncontrolled)
+        await until(lambda: "TxDefaultProfile" in charger.profiles or charger.refusals == 2)
         return charger
 
-    async def arrive(self, id):
+    async def arrive(self, id, badge=None):
         charger = await self.boot(id)
-        await charger.plug_in(id)
-        await until(lambda: self.records(id))
+        await charger.plug_in(badge or id)
         await self.settle()
         return charger
 
     async def disconnect(self, id):
         self.chargers[id].online = False
         await self.chargers[id].go_offline()
-        await until(lambda: id not in self.dispatcher.links)
 
     async def reconnect(self, id):
         self.chargers[id].online = True
         await self.chargers[id].go_online(self.url)
-        await until(lambda: id in self.dispatcher.links)
         await self.settle()
 
     async def limit(self, start, end, kw):
@@ -123,9 +133,12 @@ class Depot:
         self.grid.lower(start, end, kw)
 
     async def run_until(self, hour):
-        """A slot at a time, because the chargers have to get each revision when it is made."""
+        """A slot at a time, stopping where plans are renewed, because chargers have to get each one in time."""
         while self.grid.now < round(hour * 3600):
-            self.grid.now = min(round(hour * 3600), self.grid.now // SLOT * SLOT + SLOT)
+            boundary = self.grid.now // SLOT * SLOT + SLOT
+            self.grid.now = min(
+                it for it in (round(hour * 3600), boundary - RENEWAL_SECONDS, boundary) if it > self.grid.now
+            )
             self.api.clock(self.grid.now / 3600)
             await self.settle()
             for charger in self.chargers.values():
@@ -134,20 +147,12 @@ class Depot:
                     await self.settle()
 
     async def settle(self):
-        """Wait until the backend has done all that it can."""
-        await asyncio.wait_for(self.reporter.reports.join(), 60)
-        await until(self._is_idle)
+        """Wait until every charger that can has confirmed its newest plan."""
+        able = {id for id, it in self.chargers.items() if it.online and not it.refuses}
+        await until(lambda: not able & {charger_of(it) for it in self.api.all("/requests", unconfirmed=True)})
 
-    def records(self, id):
-        return [record for record in self.api.all("/requests") if record["id"].startswith(f"{id}:")]
-
-    def _is_idle(self):
-        now, links = datetime.fromtimestamp(MIDNIGHT + self.grid.now, UTC), self.dispatcher.links
-        if any(it.is_due(now) and it.charger_id in links for it in self.dispatcher.charges.values()):
-            return False
-        if stuck := self.dispatcher.waiting_for:
-            return stuck.charger_id not in links and stuck.may_overdraw(now)
-        return self.dispatcher.cursor == self.api.ok("GET", "/changes", cursor="now")["next_cursor"]
+    def record(self, id):
+        return [record for record in self.api.all("/requests") if charger_of(record) == id][-1]
 
 
 async def until(condition):
@@ -159,20 +164,27 @@ async def until(condition):
 
 
 @asynccontextmanager
-async def open_depot(api, drivers, *, max_periods=16, transport=None, **settings):
+async def open_depot(api, drivers, *, max_periods=16, transport=None, circuits=False, **settings):
+    """With `circuits`, the backend makes the station itself."""
     charger = {"unit": "A", "max_periods": max_periods}
-    station = api.station(**{"max_power_kw": FULL_POWER / 1000, "pull_forward": True, "charger": charger, **settings})
-    async with (
-        Ampgate(str(api.base_url), retry_seconds=0, transport=transport, verify=False) as ampgate,
-        backend(ampgate, "depot", drivers, host="127.0.0.1", port=0, poll_seconds=0.01) as (url, reporter),
-    ):
-        depot = Depot(api, url, reporter, station)
-        yield depot
-        for charger in depot.chargers.values():
-            await charger.go_offline()
+    station = GARAGE if circuits else api.station(**{**NEW_STATION, "charger": charger, **settings})
+    async with Ampgate(str(api.base_url), retry_seconds=0, transport=transport, verify=False) as ampgate:
+        options = {"host": "127.0.0.1", "port": 0, "poll_seconds": 0.1, "circuits": circuits}
+        start = partial(backend, ampgate, "depot", drivers, **options)
+        depot = Depot(api, Grid(station["capacity_kw"]), max_periods, start)
+        await depot.start_backend()
+        try:
+            yield depot
+        finally:
+            await depot.stop_backend()
 
 
-def run(story):
+def story(test):
     """In a thread of its own, since a browser test may have left a loop running in the main one."""
-    with ThreadPoolExecutor(1) as pool:
-        return pool.submit(asyncio.run, story).result()
+
+    @wraps(test)
+    def wrapper(**fixtures):
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(asyncio.run, test(**fixtures)).result()
+
+    return wrapper

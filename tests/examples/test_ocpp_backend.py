@@ -1,17 +1,14 @@
-import functools
-from collections import Counter
-
 import httpx
 import pytest
 from ocpp.v16 import call
 
-from examples.dispatcher import Dispatcher
+from examples.ocpp_backend import DRIVERS
 from examples.reporter import Wish
-from tests.examples.depot import open_depot, run, until
+from tests.examples.depot import open_depot, story, until
 from tests.support.client import at
 
-# The first borrows the whole site at once, and has to give it back when the second comes.
-PAIR = {"parked": Wish(20, 6, 2), "urgent": Wish(10, 1, 2)}
+# The first borrows all that it can at once, and has to give some back when the second comes.
+PAIR = {"parked": Wish(20, 6, 0.5), "urgent": Wish(10, 1, 1)}
 
 
 @pytest.fixture
@@ -19,111 +16,79 @@ def database_url(sqlite_url):
     return sqlite_url
 
 
-def story(test):
-    @functools.wraps(test)
-    def wrapper(**fixtures):
-        run(test(**fixtures))
-
-    return wrapper
-
-
-class Recorder(httpx.AsyncHTTPTransport):
-    def __init__(self):
-        super().__init__(verify=False)
-        self.profiles = Counter()
-
-    async def handle_async_request(self, request):
-        if request.url.path.endswith("/profile"):
-            self.profiles[request.url.params["change"]] += 1
-        return await super().handle_async_request(request)
-
-
 @story
 async def test_a_congested_day_stays_within_capacity_and_keeps_every_promise(api):
     drivers = {
-        "van": Wish(42, 8, 2),
-        "commuter": Wish(30, 7.5, 1.9),
-        "quitter": Wish(30, 6, 1.8),
-        "taxi": Wish(9, 1.5, 2),
-        "miser": Wish(8, 2, 0.05),
-        "visitor": Wish(14, 3, 2),
-        "courier": Wish(11, 2, 2),
+        "van": Wish(30, 5, 1),
+        "quitter": Wish(20, 5, 0.9),
+        "taxi": Wish(9, 1.5, 1),
+        "miser": DRIVERS["miser"],
+        "visitor": Wish(14, 3, 1),
+        "optimist": Wish(60, 1, 1),
     }
-    recorder = Recorder()
-    async with open_depot(api, drivers, capacity_kw=22, max_periods=3, transport=recorder) as depot:
-        for hour, id in [(0.1, "van"), (0.2, "commuter"), (0.4, "quitter"), (0.6, "taxi"), (0.7, "miser")]:
+    async with open_depot(api, drivers, capacity_kw=22, max_periods=3) as depot:
+        for hour, id in [(0.1, "van"), (0.4, "quitter"), (0.6, "taxi"), (0.7, "miser")]:
             await depot.run_until(hour)
             await depot.arrive(id)
         await depot.run_until(1.6)
         await depot.chargers["quitter"].unplug()
         await depot.arrive("visitor")
-        assert min(slot["reserved_kw"] for slot in api.slots(2, 3)) > 9
         await depot.limit(2, 3, 9)
         await depot.run_until(3.3)
-        await depot.arrive("courier")
-        await depot.run_until(8.25)
+        await depot.arrive("optimist")
+        await depot.run_until(5.25)
 
-    grid, records = depot.grid, {id: depot.records(id)[-1] for id in drivers}
+    grid, records = depot.grid, {id: depot.record(id) for id in drivers}
     assert grid.overloads == []
+    assert grid.total().max() > 0.99 * 22_000
     for id in drivers.keys() - {"quitter", "miser"}:
-        assert records[id]["admitted"]
-        assert 0 <= grid.kwh(id) - drivers[id].energy_kwh < 0.2, id  # a plan may run up to a minute too long
+        assert 0 < records[id]["promised_kwh"] <= grid.kwh(id) + 0.001 < drivers[id].energy_kwh + 0.2, id
         assert depot.chargers[id].watt_hours() == pytest.approx(grid.kwh(id) * 1000, abs=1)
-    assert (records["miser"]["reason"], grid.kwh("miser")) == ("below_threshold", 0)
+    assert records["optimist"]["promised_kwh"] <= 11.04
+    assert (records["miser"]["admitted"], depot.chargers["miser"].transaction_id, grid.kwh("miser")) == (False, None, 0)
     assert (records["quitter"]["status"], records["quitter"]["ended_at"]) == ("finished", at(1.6))
     assert records["quitter"]["delivered_kwh"] == pytest.approx(grid.kwh("quitter"), abs=0.001)
-    # The day was as hard as it is meant to be.
-    assert grid.total().max() > 0.99 * 22_000
-    assert max(recorder.profiles.values()) > 1, "no plan had to be resent"
 
 
 @story
-async def test_cars_that_a_limit_moves_stay_within_capacity_after_each_profile(api):
-    drivers = {"van": Wish(20, 4, 2), "taxi": Wish(8, 3, 2)}
-    async with open_depot(api, drivers, capacity_kw=11.04) as depot:
-        for id in drivers:
-            await depot.arrive(id)
-        await depot.limit(1, 2, 6)
-        await depot.run_until(4)
+async def test_a_plan_too_long_for_the_charger_arrives_piece_by_piece(api):
+    async with open_depot(api, {"van": Wish(15, 2, 1)}, max_periods=3, pull_forward=False) as depot:
+        api.limits((0.25, 0.5, 5), (0.75, 1, 0), (1.25, 1.5, 5))
+        van = await depot.arrive("van")
+        assert len(depot.record("van")["schedule"]) > 3
+        await depot.run_until(2)
+    assert (van.refusals, depot.grid.kwh("van")) == (0, pytest.approx(15, abs=0.2))
+
+
+@story
+async def test_the_garage_keeps_each_line_of_each_circuit_within_its_fuse(api):
+    async with open_depot(api, DRIVERS, circuits=True) as depot:
+        for id, badge in {"CP1": "commuter", "CP2": "taxi", "CP3": "guest", "CP4": "commuter"}.items():
+            await depot.arrive(id, badge)
+        await depot.run_until(0.5)
+    draws = depot.grid.draws
+    for three_phase, single_phase in [("CP1", "CP2"), ("CP3", "CP4")]:
+        assert 24 < (draws[three_phase] / 690 + draws[single_phase] / 230).max() <= 25.001
+    assert all(depot.grid.kwh(id) for id in draws)
     assert depot.grid.overloads == []
-    assert all(depot.grid.kwh(id) >= wish.energy_kwh for id, wish in drivers.items())
 
 
 @story
-async def test_a_backend_that_is_behind_sends_each_entrys_own_plan_and_not_the_newest(api):
-    async with open_depot(api, PAIR, capacity_kw=16) as depot:
-        parked = await depot.arrive("parked")
+async def test_the_grid_meter_sees_the_overload_when_a_plan_is_confirmed_but_not_followed(api):
+    async with open_depot(api, PAIR) as depot:
+        (await depot.arrive("parked")).install = lambda profile: True
         await depot.arrive("urgent")
-        sent = len(parked.accepted)
-        # These calls block the backend's loop, so it sees neither until both are made.
-        api.ok("PATCH", f"/requests/{depot.records('parked')[0]['id']}", {"energy_kwh": 18})
-        api.ok("POST", f"/requests/{depot.records('urgent')[0]['id']}/cancel")
-        await depot.settle()
-    assert (len(parked.accepted), depot.grid.overloads) == (sent + 2, [])
+    assert set(depot.grid.overloads) == {(0, "urgent")}
 
 
 @story
-async def test_the_grid_meter_sees_the_overload_when_revisions_are_not_applied(api, monkeypatch):
-    apply = Dispatcher._apply
-
-    async def first_plans_only(self, entry):
-        if entry["revision"] == 1:
-            await apply(self, entry)
-
-    monkeypatch.setattr(Dispatcher, "_apply", first_plans_only)
-    async with open_depot(api, PAIR, capacity_kw=16) as depot:
-        await depot.arrive("parked")
-        await depot.arrive("urgent")
-    assert depot.grid.overloads == [(0, "urgent")]
-
-
-@story
-async def test_power_that_an_offline_charger_holds_goes_to_no_one_else_until_it_is_back(api):
-    async with open_depot(api, PAIR, capacity_kw=16) as depot:
+async def test_an_offline_charger_keeps_its_power_until_it_is_back(api):
+    async with open_depot(api, PAIR) as depot:
         await depot.arrive("parked")
         await depot.disconnect("parked")
-        urgent = await depot.arrive("urgent")
-        assert (depot.records("urgent")[0]["admitted"], urgent.accepted) == (True, [])
+        await depot.arrive("urgent")
+        assert 0 < depot.grid.draws["urgent"][0] <= 16_000 - 11_040
+        assert depot.record("urgent")["waiting_kwh"] > 0
         await depot.reconnect("parked")
         await depot.run_until(1)
     assert depot.grid.overloads == []
@@ -131,27 +96,62 @@ async def test_power_that_an_offline_charger_holds_goes_to_no_one_else_until_it_
 
 
 @story
-async def test_an_offline_charger_holds_up_no_one_once_its_old_plan_has_run_out(api):
-    async with open_depot(api, {"parked": Wish(2.5, 6, 2), "urgent": Wish(10, 1, 2)}, capacity_kw=16) as depot:
-        await depot.arrive("parked")
-        await depot.disconnect("parked")
-        urgent = await depot.arrive("urgent")
-        assert not urgent.accepted
-        await depot.run_until(0.25)
-        assert urgent.accepted
+async def test_a_refused_plan_pins_its_car_and_is_sent_again_until_it_is_accepted(api):
+    async with open_depot(api, PAIR) as depot:
+        parked = await depot.arrive("parked")
+        parked.refuses = "TxProfile"
+        await depot.arrive("urgent")
+        await until(lambda: parked.refusals > 1)
+        await depot.run_until(0.1)
+        assert depot.record("parked")["pinned"]
+        parked.refuses = None
+        await depot.settle()
+        assert not depot.record("parked")["pinned"]
     assert depot.grid.overloads == []
+    assert all(depot.grid.kwh(id) for id in PAIR)
 
 
 @story
-async def test_a_charger_that_refuses_a_decrease_is_stopped_before_its_power_is_handed_on(api):
-    async with open_depot(api, PAIR, capacity_kw=16) as depot:
-        (await depot.arrive("parked")).refuses = "TxProfile"
-        await depot.arrive("urgent")
-        await until(lambda: depot.records("parked")[0]["status"] == "finished")
+async def test_a_restarted_backend_carries_on_with_running_charges(api):
+    async with open_depot(api, PAIR) as depot:
+        parked = await depot.boot("parked")
+        parked._joules = 500 * 3.6e6
+        await parked.plug_in("parked")
         await depot.settle()
+        await depot.stop_backend()
+        api.limits((0, 1, 6.9))
+        await depot.start_backend()
+        await depot.reconnect("parked")
         await depot.run_until(1)
-    assert depot.grid.overloads == []
-    assert depot.grid.kwh("urgent") >= 10
+        assert depot.record("parked")["delivered_kwh"] == pytest.approx(6.9)
+        await parked.unplug()
+    assert depot.record("parked")["status"] == "finished"
+
+
+class Forgetful(httpx.AsyncHTTPTransport):
+    """While `has_expired`, every poll of the feed is for a cursor that the service refuses."""
+
+    has_expired, refusals = False, 0
+
+    async def handle_async_request(self, request):
+        reply = await super().handle_async_request(request)
+        if self.has_expired and "wait" in request.url.params:
+            await reply.aclose()
+            request.url = request.url.copy_set_param("cursor", "999999")
+            reply = await super().handle_async_request(request)
+            self.refusals += reply.status_code == 409
+        return reply
+
+
+@story
+async def test_plans_arrive_although_the_cursor_has_expired(api):
+    transport = Forgetful(verify=False)
+    async with open_depot(api, PAIR, transport=transport) as depot:
+        await depot.arrive("parked")
+        transport.has_expired = True
+        await depot.arrive("urgent")
+    assert transport.refusals
+    assert (depot.grid.draws["urgent"][0] >= 10_000, depot.grid.overloads) == (True, [])
 
 
 @story
@@ -159,7 +159,6 @@ async def test_a_charger_that_refuses_the_default_profile_may_not_charge(api):
     async with open_depot(api, PAIR) as depot:
         charger = await depot.boot("parked", refuses="TxDefaultProfile")
         await charger.plug_in("parked")
-        await depot.settle()
     assert (charger.transaction_id, api.all("/requests")) == (None, [])
 
 
@@ -175,40 +174,31 @@ async def test_a_charger_that_reboots_gets_its_plan_again(api):
 
 
 @story
-async def test_a_car_that_asks_too_much_gets_what_is_on_offer(api):
-    async with open_depot(api, {"optimist": Wish(60, 1, 2)}, capacity_kw=16) as depot:
-        await depot.arrive("optimist")
-        await depot.run_until(1)
-    first, second = depot.records("optimist")
-    assert (first["reason"], second["admitted"]) == ("stay_too_short", True)
-    assert depot.grid.kwh("optimist") == pytest.approx(first["max_energy_kwh"])
-
-
-@story
-async def test_a_rejected_car_is_stopped(api):
-    async with open_depot(api, {"miser": Wish(5, 2, 0.01)}) as depot:
-        charger = await depot.arrive("miser")
-        await until(lambda: not depot.dispatcher.charges)
-    assert (charger.transaction_id, charger.accepted) == (None, [])
-
-
-@story
-async def test_a_transaction_from_before_a_restart_is_stopped_since_its_revisions_would_reach_no_one(api):
+async def test_a_new_transaction_ends_one_whose_end_was_never_reported(api):
     async with open_depot(api, PAIR) as depot:
-        charger = await depot.arrive("parked")
-        depot.dispatcher.charges.clear()
-        await charger.send_reading()
-        await until(lambda: charger.transaction_id is None)
-    assert not depot.grid.total().any()
+        await depot.arrive("parked")
+        await depot.disconnect("parked")
+        await depot.run_until(0.1)
+        await depot.arrive("parked", "urgent")
+    assert [record["status"] for record in api.all("/requests")] == ["finished", "admitted"]
+
+
+@story
+async def test_a_station_with_an_ordered_feed_is_switched_to_confirmed_plans(api):
+    async with open_depot(api, PAIR, confirm_plans=False, partial_admission=False) as depot:
+        await depot.arrive("parked")
+    station = api.ok("GET", "/stations/depot")
+    assert (station["confirm_plans"], station["partial_admission"], station["capacity_kw"]) == (True, False, 16)
+    assert depot.grid.total().any()
 
 
 class Unreliable(httpx.AsyncHTTPTransport):
-    """Answers the first POST with a 503, and loses the answer to the second."""
+    """Answers the first request for a charge with a 503, and loses the answer to the second."""
 
     posts = 0
 
     async def handle_async_request(self, request):
-        is_post = request.method == "POST"
+        is_post = (request.method, request.url.path) == ("POST", "/requests")
         self.posts += is_post
         if is_post and self.posts == 1:
             return httpx.Response(503, headers={"Retry-After": "0"})
@@ -227,7 +217,7 @@ async def test_retries_and_a_repeated_start_reserve_once(api):
         transaction_id = charger.transaction_id
         await charger.plug_in("parked")
         await depot.settle()
-    assert (transport.posts, charger.transaction_id, len(charger.accepted)) == (3, transaction_id, 1)
+    assert (transport.posts, charger.transaction_id, charger.refusals) == (4, transaction_id, 0)
     assert len(api.all("/requests")) == 1
 
 
@@ -246,4 +236,4 @@ async def test_the_energy_register_is_found_among_other_samples_and_counted_from
             call.MeterValues(1, [{"timestamp": at(0), "sampled_value": samples}], charger.transaction_id)
         )
         await depot.settle()
-    assert depot.records("parked")[0]["delivered_kwh"] == 2.5
+    assert depot.record("parked")["delivered_kwh"] == 2.5
