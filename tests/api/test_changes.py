@@ -4,7 +4,7 @@ from contextlib import closing
 
 from app.store import changes
 from app.store.database import Database
-from tests.support.client import plan
+from tests.support.client import energy, plan
 from tests.support.servers import eventually
 
 
@@ -20,6 +20,26 @@ def test_the_feed_gives_a_decrease_before_the_newcomer_that_uses_it(api):
         ("newcomer", 1, 8),
     ]
     assert api.all("/changes", cursor=entries[0]["cursor"]) == entries[1:]
+
+
+def test_cars_that_trade_slots_need_an_interim_entry_to_stay_within_capacity(api):
+    def kw_by_hour(entry):
+        return [energy(entry, hour, hour + 1) for hour in (0, 1)]
+
+    api.station(pull_forward=True, slot_minutes=60)
+    before = [api.ask(0, 2, kwh, id=id) for id, kwh in {"small": 5, "large": 11}.items()]
+    cursor = api.ok("GET", "/changes", cursor="now")["next_cursor"]
+    api.limits((1, 2, 6))
+    entries = api.all("/changes", cursor=cursor)
+    assert [kw_by_hour(it) for it in before] == [[5, 0], [6, 5]]
+    # Sent first, either full plan would be too much: 5 + 7.5 kW in the first hour, or 1.5 + 5 kW in the second.
+    assert [(it["request_id"], it["interim"], kw_by_hour(it)) for it in entries] == [
+        ("small", True, [3.5, 0]),
+        ("large", False, [7.5, 3.5]),
+        ("small", False, [3.5, 1.5]),
+    ]
+    interim = api.ok("GET", "/requests/small/profile", protocol="ocpi2.2.1", change=entries[0]["cursor"])
+    assert [it["limit"] for it in interim["payload"]["charging_profile_period"]] == [3500, 0]
 
 
 def test_a_clock_step_makes_each_revision_at_its_own_time(api):
