@@ -28,7 +28,7 @@ class SimulatedChargePoint(ChargePoint):
     """It keeps its profiles and goes on charging while it is offline, as a real one does."""
 
     def __init__(self, id: str, *, clock: Callable[[], float] = time.time, max_periods: int = 16) -> None:
-        super().__init__(id, connection=None)
+        super().__init__(id, connection=None, response_timeout=10)
         self.clock, self.max_periods = clock, max_periods
         self.transaction_id: int | None = None
         self.profiles: dict[str, dict[str, Any]] = {}  # by purpose

@@ -52,7 +52,6 @@ GARAGE_WIRING = {
     "CP3": {"circuit": "south"},
     "CP4": {"circuit": "south", "lines": ["L2"], "charger": {"unit": "A", "phases": 1}},
 }
-READ_ONLY = ("id", "current_alpha", "has_forecast", "guarantee")
 ENERGY_REGISTER = "Energy.Active.Import.Register"
 
 
@@ -111,7 +110,7 @@ class Charger(ChargePoint):
 
     @on("StartTransaction")
     async def on_start(self, connector_id: int, id_tag: str, timestamp: str, meter_start: int, **_: Any) -> Any:
-        charge = Charge(self.id, connector_id, self._transaction_id(connector_id, timestamp), meter_start)
+        charge = Charge(self.id, connector_id, self._transaction_id(connector_id, id_tag, timestamp), meter_start)
         if (status := self._status(id_tag)) == "Accepted":
             wish, arrival = self.reporter.drivers[id_tag], datetime.fromisoformat(timestamp)
             status = "Accepted" if await self.reporter.plug_in(charge, wish, arrival) else "Blocked"
@@ -132,9 +131,9 @@ class Charger(ChargePoint):
     def _status(self, id_tag: str) -> str:
         return "Blocked" if self.is_blocked else "Accepted" if id_tag in self.reporter.drivers else "Invalid"
 
-    def _transaction_id(self, connector_id: int, timestamp: str) -> int:
-        """The same for a repeated StartTransaction. With a database, use a sequence and a unique key on these three."""
-        return int.from_bytes(hashlib.sha256(f"{self.id} {connector_id} {timestamp}".encode()).digest()[:4]) >> 1
+    def _transaction_id(self, *start: object) -> int:
+        """The same for a repeated StartTransaction. With a database, use a sequence and a unique key on the start."""
+        return int.from_bytes(hashlib.sha256(repr((self.id, *start)).encode()).digest()[:4]) >> 1
 
 
 def _default_profile(unit: str) -> Json:
@@ -188,8 +187,7 @@ async def _station(ampgate: Ampgate, station_id: str, settings: Json) -> Json:
         raise ValueError(f"set `charger` on station {station_id!r}, so that chargers can follow its plans")
     if not station["confirm_plans"]:
         log.warning("turning on `confirm_plans` at %r, since plans are sent in parallel", station_id)
-        settings = {name: it for name, it in station.items() if name not in READ_ONLY}
-        await ampgate.call("PUT", path, settings | {"confirm_plans": True})
+        await ampgate.call("PATCH", path, {"confirm_plans": True})
     return station
 
 
