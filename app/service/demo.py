@@ -2,83 +2,141 @@
 
 import asyncio
 import logging
-from collections import deque
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
+from datetime import UTC, datetime
+from functools import partial
+from typing import Any, NamedTuple
 
 from app.schemas.problems import Problem
-from app.schemas.requests import DAY
+from app.schemas.requests import DAY, ChargeRequest
 from app.schemas.stations import CapacityLimits
 from app.schemas.views import stamp
-from app.service import background, requests, stations
+from app.service import background, demo_backend, requests, stations
 from app.service.clock import Clock
+from app.service.demo_clinic import CLINIC, VAN_CIRCUIT, staged_arrivals
 from app.service.demo_site import DEPOT, HOUR, PLACES, Arrival, Place
 from app.service.runtime import Runtime
 from app.store.database import Database, Unavailable
 
+ALL_PLACES = (CLINIC, *PLACES)
 HISTORY_DAYS = 14
+CLINIC_DAYS = 7  # its days take the longest to play
+CLINIC_DETAILED_HOURS = 3  # before these, it confirms no plans and reports only once an hour
 CURTAILED_KW = 20
+CURTAILED_AMPS = 8
 CURTAILED_HOURS = 4
 QUARTER_HOUR = 900
 PAUSE_SECONDS = 5
+READING_SECONDS = 60
 
 log = logging.getLogger("ampgate.demo")
+
+
+class _Event(NamedTuple):
+    at: int
+    happen: Callable[[Runtime], Awaitable[object]]
 
 
 class _Past:
     """A service whose time stands wherever the history has got to."""
 
-    def __init__(self, database: Database, now: int, arrivals: Iterable[Arrival]) -> None:
-        self.now, self._to_come = now, deque(_in_order(arrivals))
+    def __init__(self, database: Database, now: int) -> None:
+        self.now = now
         self.runtime = Runtime(database, Clock(manual=True, source=lambda: self.now))
 
-    async def play(self, until: int) -> None:
-        while self._to_come and self._to_come[0].at < until:
-            at, request = self._to_come.popleft()
-            await self._move_to(at)
-            await requests.submit(self.runtime, request)
-        await self._move_to(until)
-        await background.revise_due(self.runtime)
-
-    async def _move_to(self, moment: int) -> None:
-        before, self.now = self.now, moment
-        if before // HOUR != moment // HOUR:  # each of these zones has its midnight on the hour
-            await background.learn_due(self.runtime)
+    async def play(self, events: Iterable[_Event]) -> None:
+        for at, happen in sorted(events, key=lambda it: it.at):
+            before, self.now = self.now, max(self.now, at)
+            if before // HOUR != self.now // HOUR:  # each of these zones has its midnight on the hour
+                await background.learn_due(self.runtime)
+            await happen(self.runtime)
 
 
 async def write_history(
-    database_url: str, *, until: int, days: int = HISTORY_DAYS, places: Sequence[Place] = PLACES
+    database_url: str, *, until: int, days: int = HISTORY_DAYS, places: Sequence[Place] = ALL_PLACES
 ) -> None:
-    """Fill an empty, migrated database. Shortly before the end, the depot loses most of its capacity."""
+    """Fill an empty, migrated database. Shortly before the end, limits cut into the depot and the clinic."""
     start = until - (days + 1) * DAY
-    whole_days = (it for place in places for it in place.arrivals(place.settings.terms().midnight_after(start), until))
-    past = _Past(Database(database_url), start, whole_days)
+    events = [event for place in places for event in _staging(place, start, until)]
+    arrivals = [it for place in places for it in place.arrivals(_opening_day(place, start, until), until)]
+    events += _booked_by_the_hour(it for it in arrivals if it.at < until - DAY)
+    events += _submissions(it for it in arrivals if it.at >= until - DAY)
+    past = _Past(Database(database_url), start)
     try:
-        for place in places:
-            await stations.put(past.runtime, place.id, place.settings)
-        await past.play((until // QUARTER_HOUR - 1) * QUARTER_HOUR)
-        await _curtail(past.runtime, past.now)
-        await past.play(until)
+        await past.play([*events, _Event(until, background.revise_due)])
     finally:
         await past.runtime.close()
 
 
 async def keep_arriving(runtime: Runtime, *, since: int) -> None:
-    """Send each later request when its time comes, until cancelled."""
+    """Send each later request when its time comes, and answer for the clinic's chargers, until cancelled."""
     while True:
         await asyncio.sleep(PAUSE_SECONDS)
         now = max(since, int(runtime.clock.source()))
-        for _, request in _in_order(it for place in PLACES for it in place.arrivals(since, now)):
+        arrivals = _submissions(it for place in ALL_PLACES for it in place.arrivals(since, now))
+        tending = partial(_tend, now=now, read_meters=since // READING_SECONDS != now // READING_SECONDS)
+        for _, happen in [*sorted(arrivals, key=lambda it: it.at), _Event(now, tending)]:
             try:
-                await requests.submit(runtime, request)
-            except (Problem, Unavailable) as error:  # the machine may have slept past this departure
-                log.info("a generated request was dropped", extra={"fields": {"cause": str(error)}})
+                await happen(runtime)
+            except (Problem, Unavailable) as error:  # the machine may have slept past a departure
+                log.info("a generated call was dropped", extra={"fields": {"cause": str(error)}})
         since = now
 
 
-def _in_order(arrivals: Iterable[Arrival]) -> list[Arrival]:
-    return sorted(arrivals, key=lambda it: it.at)
+def _opening_day(place: Place, start: int, until: int) -> int:
+    since = max(start, until - (CLINIC_DAYS + 1) * DAY) if place is CLINIC else start
+    return place.settings.terms().midnight_after(since)
 
 
-async def _curtail(runtime: Runtime, now: int) -> None:
-    limit = {"start": stamp(now), "end": stamp(now + CURTAILED_HOURS * HOUR), "capacity_kw": CURTAILED_KW}
-    await stations.put_limits(runtime, DEPOT.id, CapacityLimits.model_validate({"limits": [limit]}))
+def _staging(place: Place, start: int, until: int) -> Iterator[_Event]:
+    """All that happens at a place, apart from its ordinary arrivals."""
+    opening = place.settings.model_copy(update={"confirm_plans": False})
+    yield _Event(start, partial(stations.put, id=place.id, settings=opening))
+    curtailed_at = (until // QUARTER_HOUR - 1) * QUARTER_HOUR
+    if place is DEPOT:
+        yield _curtailment(DEPOT, curtailed_at, capacity_kw=CURTAILED_KW)
+    if place is CLINIC:
+        yield _curtailment(CLINIC, curtailed_at, circuit=VAN_CIRCUIT, max_amps=CURTAILED_AMPS)
+        yield from _submissions(staged_arrivals(until))
+        yield from _clinic_rounds(_opening_day(place, start, until), until)
+
+
+def _clinic_rounds(start: int, until: int) -> Iterator[_Event]:
+    detailed_from = (until // QUARTER_HOUR * QUARTER_HOUR) - CLINIC_DETAILED_HOURS * HOUR
+    for at in range(start, detailed_from, HOUR):
+        yield _Event(at, background.revise_due)
+        yield _Event(at, partial(demo_backend.report, now=at, read_meters=True))
+    yield _Event(detailed_from, partial(stations.put, id=CLINIC.id, settings=CLINIC.settings))
+    for at in sorted({*range(detailed_from, until, QUARTER_HOUR), until}):
+        yield _Event(at, background.revise_due)
+        yield _Event(at, partial(_tend, now=at, read_meters=True))
+    for arrival in CLINIC.arrivals(detailed_from, until):
+        yield _Event(arrival.at, demo_backend.confirm_plans)
+
+
+async def _tend(runtime: Runtime, *, now: int, read_meters: bool) -> None:
+    await demo_backend.report(runtime, now, read_meters=read_meters)
+    await demo_backend.confirm_plans(runtime)
+
+
+def _submissions(arrivals: Iterable[Arrival]) -> Iterator[_Event]:
+    return (_Event(at, partial(requests.submit, body=request)) for at, request in arrivals)
+
+
+def _booked_by_the_hour(arrivals: Iterable[Arrival]) -> Iterator[_Event]:
+    """Each hour's cars book at its start. They then share one transaction, which makes the demo quicker to start."""
+    hours = defaultdict(list)
+    for at, request in sorted(arrivals, key=lambda it: it.at):
+        hours[at // HOUR * HOUR].append(request.model_copy(update={"arrival": datetime.fromtimestamp(at, UTC)}))
+    return (_Event(at, partial(_submit_together, bodies=bodies)) for at, bodies in hours.items())
+
+
+async def _submit_together(runtime: Runtime, *, bodies: Iterable[ChargeRequest]) -> None:
+    await asyncio.gather(*(requests.submit(runtime, body) for body in bodies))
+
+
+def _curtailment(place: Place, at: int, **limit: Any) -> _Event:
+    limits = [{"start": stamp(at), "end": stamp(at + CURTAILED_HOURS * HOUR), **limit}]
+    body = CapacityLimits.model_validate({"limits": limits})
+    return _Event(at, partial(stations.put_limits, id=place.id, body=body))

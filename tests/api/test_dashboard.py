@@ -1,23 +1,11 @@
 import re
-from contextlib import contextmanager
-from urllib.parse import urlencode
 
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.client import Client
-from tests.support.servers import server_in_thread
+from tests.support.dashboard import is_wider_than_the_screen, service, visit, wait_for_refresh
 
-expect.set_options(timeout=30_000)
 AWKWARD_IDS = ["<script>", "<script>alert(1)</script>", "<img src=x onerror=alert(1)>", "a/b %2F?c#d&e+ø", "W" * 128]
-
-
-@contextmanager
-def service(database_url, **settings):
-    headers = {"Authorization": f"Bearer {settings['api_key']}"} if settings else {}
-    with server_in_thread(database_url, **settings) as url, Client(url, headers=headers) as client:
-        client.clock(0)
-        yield client
 
 
 @pytest.fixture
@@ -29,22 +17,9 @@ def api(sqlite_url):
 
 @pytest.fixture
 def page(page):
-    page.clock.install()
+    page.clock.install(time=0)
+    page.clock.pause_at(3600)
     return page
-
-
-def visit(page, api, station=None):
-    page.goto(str(api.base_url.copy_with(path="/")) + (f"#{urlencode({'station': station})}" if station else ""))
-    if station:
-        expect(page.locator("#heading h1")).to_have_text(station)
-
-
-def wait_for_refresh(page):
-    page.clock.fast_forward(6000)
-
-
-def is_wider_than_the_screen(page):
-    return page.evaluate("document.documentElement.scrollWidth > innerWidth")
 
 
 def test_the_empty_page_says_what_to_do_and_notices_the_first_station(page, api):
@@ -56,7 +31,7 @@ def test_the_empty_page_says_what_to_do_and_notices_the_first_station(page, api)
     wait_for_refresh(page)
     expect(page.locator("#heading h1")).to_have_text("depot")
     expect(page.locator("#decisions")).to_contain_text("No requests yet")
-    expect(page.locator("#days")).to_contain_text("after its local midnight")
+    expect(page.locator("#period")).to_contain_text("after its local midnight")
 
 
 def test_ids_stay_text_and_fit_a_phone(page, api):
@@ -66,7 +41,7 @@ def test_ids_stay_text_and_fit_a_phone(page, api):
     page.set_viewport_size({"width": 340, "height": 700})
     visit(page, api)
     for id in AWKWARD_IDS:
-        page.get_by_title(id, exact=True).click()
+        page.locator("#stations").get_by_title(id, exact=True).click()
         expect(page.locator("#heading h1")).to_have_text(id)
         expect(page.locator("td.request")).to_have_text(id)
         assert page.title() == f"{id} · Ampgate"
@@ -76,16 +51,17 @@ def test_ids_stay_text_and_fit_a_phone(page, api):
 
 def test_decisions_come_newest_first_with_their_reasons_in_local_time(page, api):
     api.station(timezone="Asia/Kathmandu")
-    admitted, cheap = api.ask(0, 2, 16), api.ask(0, 2, 4, value=0.01)
+    api.ask(0, 2, 16)
+    cheap = api.ask(0, 2, 4, value=0.01)
     api.ask(0, 2, 10)
     api.ask(0, 1, 50)
     visit(page, api, "depot")
-    expect(page.locator("td.reason")).to_have_text(
+    expect(page.locator("td.decision")).to_have_text(
         [
             re.compile("^Stay too short: 3 kWh would fit"),
             "No capacity: 6 kWh would fit",
             f"Value too low: needed {cheap['threshold_value']:.2f}",
-            f"Covered its price of {admitted['threshold_value']:.2f}",
+            "Promised in full",
         ]
     )
     expect(page.locator("td.stay").last).to_have_text("05:45 – 07:45")
@@ -103,7 +79,7 @@ def test_the_chart_draws_reserved_power_to_scale_and_reads_out_a_slot(page, api)
     box = area.bounding_box()  # it spans the 12 hours ahead
     page.mouse.move(box["x"] + box["width"] * 2.125 / 12, box["y"] + 5)
     expect(page.locator(".tip")).to_contain_text("02:00 – 02:15")
-    expect(page.locator(".tip")).to_contain_text("5 of 10 kW reserved")
+    expect(page.locator(".tip")).to_contain_text("5 of 10 kW planned")
 
 
 def test_the_time_axis_follows_a_change_of_the_clocks(page, api):
@@ -123,12 +99,14 @@ def test_a_shortfall_appears_by_itself_with_the_limit_that_caused_it(page, api):
     api.station()
     api.ask(0, 2, 20, id="van")
     visit(page, api, "depot")
-    expect(page.locator("#shortfalls")).to_contain_text("No shortfalls")
+    expect(page.locator("#problems")).to_contain_text("Nothing is wrong")
+    page.locator("a.car").focus()
     api.limits((0, 2, 4))
     wait_for_refresh(page)
-    expect(page.locator("#shortfalls h2")).to_have_text("Shortfall: 12 kWh, for 1 car")
-    expect(page.locator("#shortfalls li")).to_have_text([re.compile("4 kW: 00:00 – 02:00"), "van 12 kWh"])
-    expect(page.locator("td.reason")).to_contain_text("12 kWh short")
+    expect(page.locator("#problems h3")).to_have_text(["1 car will be 12 kWh short", "1 temporary limit"])
+    expect(page.locator("#problems li")).to_have_text(["van 12 kWh", "the site 4 kW 00:00 – 02:00"])
+    expect(page.locator("a.car")).to_be_focused()
+    expect(page.locator("td.decision")).to_contain_text("12 kWh short")
 
 
 def test_each_shape_of_the_interval_holds_its_alpha(page, api):
@@ -141,8 +119,8 @@ def test_each_shape_of_the_interval_holds_its_alpha(page, api):
     for interval, settings in shapes.items():
         station = api.station(interval, **settings)
         visit(page, api, interval)
-        ratio = f"{station['guarantee']['competitive_ratio']:.2f}"
-        expect(page.locator("#pricing dd")).to_contain_text([interval, ratio])
+        share = f"at least {int(100 / station['guarantee']['competitive_ratio'])}%"
+        expect(page.locator("#pricing dd")).to_contain_text([interval, share])
         expect(page.locator(".gauge .value")).to_have_text(f"α = {station['current_alpha']:.2f}")
         band, dot = (page.locator(f".gauge {part}").bounding_box() for part in (".band", ".current"))
         assert band["x"] <= dot["x"] + dot["width"] / 2 <= band["x"] + band["width"]
@@ -160,9 +138,10 @@ def test_a_learned_day_shows_its_share_and_starts_the_forecast(page, api):
     share = day["value"] / day["hindsight_bound"]
     wait_for_refresh(page)
     expect(page.locator("#pricing")).to_contain_text("Prices follow a forecast")
-    expect(page.locator("#figures .number").last).to_have_text(f"{share:.0%}")
     page.locator("#days .bar").hover()
-    expect(page.locator(".tip")).to_contain_text(re.compile(f"1 Mar{share:.0%}.*1 of 2 requests admitted"))
+    expect(page.locator(".tip")).to_contain_text(
+        re.compile(f"1 Mar.*{share:.0%} of the best.*1 of 2 requests admitted")
+    )
 
 
 def test_guard_overrides_are_marked(page, api):

@@ -5,7 +5,8 @@ import subprocess
 from playwright.sync_api import expect
 
 from app.service import demo
-from app.service.demo_site import GARAGE, PLACES
+from app.service.demo_clinic import CLINIC, SILENT_CAR, VAN
+from app.service.demo_site import GARAGE
 from tests.support.client import Client
 from tests.support.servers import AMPGATE, ServerProcess
 
@@ -25,15 +26,19 @@ def test_the_demo_fills_the_dashboard_and_leaves_nothing_behind(page, tmp_path):
         page.goto(server.url)
         with Client(server.url) as api:
             stations = api.all("/stations")
-            assert [station["id"] for station in stations] == [place.id for place in PLACES]
+            assert [station["id"] for station in stations] == [place.id for place in demo.ALL_PLACES]
             assert any(station["has_forecast"] for station in stations)
             assert len({day["alpha"] for day in api.all(f"/stations/{GARAGE.id}/days")}) > 1
-        for place in PLACES:
+        for place in demo.ALL_PLACES:
             page.get_by_title(place.id).click()
             expect(page.locator("#heading h1")).to_have_text(place.id, timeout=30_000)
-            assert page.locator("#days .bar").count() >= demo.HISTORY_DAYS - 1
-            assert page.locator("td.reason").count() >= 10
-        expect(page.locator("#shortfalls")).to_contain_text("Shortfall:")
+            assert (
+                page.locator("#days .bar").count() >= (demo.CLINIC_DAYS if place is CLINIC else demo.HISTORY_DAYS) - 1
+            )
+            assert page.locator("td.decision").count() >= 10
+        page.get_by_title(CLINIC.id).click()
+        expect(page.locator("#problems .group.bad")).to_contain_text(VAN)
+        expect(page.locator("#problems .group.silent")).to_contain_text(SILENT_CAR)
         page.close()
         server.process.send_signal(signal.SIGTERM)
         assert server.process.wait(60) == 0

@@ -6,7 +6,8 @@ import pytest
 
 from app.service import demo
 from app.service.clock import Clock
-from app.service.demo_site import DEPOT, GARAGE, HOUR, PLACES
+from app.service.demo_clinic import CLINIC, SILENT_CAR, VAN
+from app.service.demo_site import DEPOT, GARAGE, HOUR
 from app.service.requests import page as page_of_requests
 from app.service.runtime import Runtime
 from app.service.stations import get_limits
@@ -29,14 +30,19 @@ async def with_history(url, until, places, use, now=None):
         await runtime.close()
 
 
+async def clinic_records(runtime):
+    options = {"status": None, "cursor": None, "limit": 1000, "newest_first": False}
+    return {it["id"]: it for it in (await page_of_requests(runtime, station_id=CLINIC.id, **options))["items"]}
+
+
 def test_demand_does_not_depend_on_how_time_is_divided():
-    for place in PLACES:
+    for place in demo.ALL_PLACES:
         whole, cut = list(place.arrivals(START, START + WEEK)), START + 100_001
         assert whole == [*place.arrivals(START, cut), *place.arrivals(cut, START + WEEK)]
         assert len({it.request.id for it in whole}) == len(whole) > 100
 
 
-def test_the_first_station_has_a_recent_arrival_at_any_hour():
+def test_the_garage_has_a_recent_arrival_at_any_hour():
     times = [it.at for it in GARAGE.arrivals(START, START + 8 * WEEK)]
     assert max(later - earlier for earlier, later in pairwise(times)) < 3 * HOUR
 
@@ -47,20 +53,30 @@ def test_the_depot_has_a_shortfall_whatever_the_hour(sqlite_url, hour):
     assert asyncio.run(history)["shortfalls"]
 
 
-def test_requests_keep_arriving_after_the_history(sqlite_url, monkeypatch):
+@pytest.mark.parametrize("hour", [3, 139])
+def test_the_clinic_shows_every_feature_whatever_the_hour(sqlite_url, hour):
+    records = asyncio.run(with_history(sqlite_url, START + hour * HOUR + 431, [CLINIC], clinic_records))
+    parked = [it for it in records.values() if it["status"] == "admitted"]
+    assert [it["id"] for it in parked if it["unconfirmed_since"]] == [SILENT_CAR]
+    assert records[SILENT_CAR]["pinned"]
+    assert records[VAN]["shortfall_kwh"] > 0
+    assert sum(bool(it["delivered_kwh"] and it["confirmed_revision"]) for it in parked) >= 4
+    assert any(it["status"] == "finished" and it["delivered_kwh"] for it in records.values())
+    assert any(it["departure"] is None for it in records.values())
+    assert any(0 < it["promised_kwh"] < it["energy_kwh"] for it in records.values())
+
+
+def test_cars_keep_arriving_and_leaving_after_the_history(sqlite_url, monkeypatch):
     monkeypatch.setattr(demo, "PAUSE_SECONDS", 0)
-    first = next(GARAGE.arrivals(START, START + WEEK))
+    now = START + 6 * HOUR
+    *_, last = CLINIC.arrivals(START, now)
 
     async def watch(runtime):
-        async def newest():
-            options = {"status": None, "cursor": None, "limit": 1, "newest_first": True}
-            return (await page_of_requests(runtime, station_id=GARAGE.id, **options))["items"][0]["id"]
-
-        before, arriving = await newest(), asyncio.create_task(demo.keep_arriving(runtime, since=START))
+        arriving = asyncio.create_task(demo.keep_arriving(runtime, since=START))
         async with asyncio.timeout(60):
-            while (after := await newest()) == before:
+            while not (records := await clinic_records(runtime)).get(last.request.id, {}).get("confirmed_revision"):
                 await asyncio.sleep(0.01)
         arriving.cancel()
-        return after
+        return records
 
-    assert asyncio.run(with_history(sqlite_url, START, PLACES, watch, now=first.at + 1)) == first.request.id
+    assert asyncio.run(with_history(sqlite_url, START, [CLINIC], watch, now=now))[VAN]["status"] == "finished"

@@ -1,48 +1,40 @@
-// The latest decisions, each with its reason.
+// The requests that a search found, newest first.
 
-import { fill, html } from "./dom.js";
-import { amount, decimal } from "./format.js";
+import { choices, linkTo, linkToRequest } from "./choices.js";
+import { badge, fill, html, joined, nothing, verbatim } from "./dom.js";
+import { kwh } from "./format.js";
+import { withPlan } from "./plan.js";
+import { alarms, decision, notes, status, stay } from "./wording.js";
 
-const COLUMNS = ["Decided", "Request", "Stay", "Energy", "Value", "Status", "Reason"];
-const STATUSES = { admitted: "Admitted", finished: "Finished", cancelled: "Cancelled", rejected: "Rejected" };
-const REASONS = {
-  below_threshold: (request) => `Value too low: needed ${decimal(request.threshold_value)}`,
-  no_capacity: (request) => `No capacity: ${offer(request)}`,
-  stay_too_short: (request) => `Stay too short: ${offer(request)}`,
-};
+const COLUMNS = ["Request", "Decided", "Stay", "Asked", "Metered", "Status", "Decision"];
 
-const offer = ({ max_energy_kwh: kwh }) => (kwh ? `${amount(kwh)} kWh would fit` : "nothing would fit");
-
-export function drawDecisions({ requests }, local) {
-  if (!requests.length) {
-    const advice = ["No requests yet. Send one to ", html("code", {}, "POST /requests"), "."];
-    fill("decisions", html("p", { class: "nothing" }, html("span", {}, advice)));
-    return;
-  }
+export function drawDecisions({ station, requests, local }) {
+  choices.requests.draw(requests.next_cursor);
+  if (!requests.items.length) return fill("decisions", nothing(whyNone(requests)));
   const headings = COLUMNS.map((name) => html("th", { class: name.toLowerCase(), scope: "col" }, name));
-  const rows = requests.map((request) => row(request, local));
+  const rows = requests.items.map((record) => row(withPlan(record), station, local));
   fill("decisions", html("table", {}, html("thead", {}, html("tr", {}, headings)), html("tbody", {}, rows)));
 }
 
-function row(request, local) {
-  const cells = {
-    Decided: local.brief(Date.parse(request.decided_at)),
-    Request: html("bdi", {}, request.id),
-    Stay: local.range(Date.parse(request.arrival), Date.parse(request.departure)),
-    Energy: `${amount(request.energy_kwh)} kWh`,
-    Value: decimal(request.value),
-    Status: html("span", { class: `badge ${request.status}` }, STATUSES[request.status]),
-    Reason: why(request),
-  };
-  return html("tr", {}, COLUMNS.map((name) => html("td", { class: name.toLowerCase() }, cells[name])));
+function whyNone({ refusal }) {
+  if (refusal) return `The service refused this search: ${refusal}`;
+  if (Object.values(choices.search).some(Boolean) || !choices.requests.isAtStart) return "No request matches.";
+  return ["No requests yet. Send one to ", html("code", {}, "POST /requests"), "."];
 }
 
-function why(request) {
-  const price = request.threshold_value ? `Covered its price of ${decimal(request.threshold_value)}` : "There was room";
-  const badge = (kind, text) => [" ", html("span", { class: `badge ${kind}` }, text)];
-  return [
-    request.admitted ? price : REASONS[request.reason](request),
-    request.guard_overruled && badge("guard", "Guard override"),
-    request.shortfall_kwh > 0 && badge("short", `${amount(request.shortfall_kwh)} kWh short`),
-  ];
+function row(request, station, local) {
+  const isElsewhere = request.station_id !== station.id;
+  const href = isElsewhere ? linkTo({ station: request.station_id, request: request.id }) : linkToRequest(request.id);
+  const about = joined([isElsewhere && verbatim(request.station_id), notes(request)]);
+  const overruled = request.guard_overruled && badge("guard", "Forecast overruled");
+  const cells = {
+    Request: [html("a", { href }, verbatim(request.id)), html("small", {}, about)],
+    Decided: local.brief(request.decided_at),
+    Stay: stay(request, local),
+    Asked: request.energy_kwh && kwh(request.energy_kwh),
+    Metered: request.delivered_kwh !== null && kwh(request.delivered_kwh),
+    Status: status(request),
+    Decision: joined([decision(request), overruled, ...alarms(request)], " "),
+  };
+  return html("tr", {}, COLUMNS.map((name) => html("td", { class: name.toLowerCase() }, cells[name])));
 }

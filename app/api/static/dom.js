@@ -7,12 +7,31 @@ export const html = (tag, attributes, ...children) => build(document.createEleme
 export const svg = (tag, attributes, ...children) =>
   build(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
-/** Replace an element's children, and say whether they changed. If not, the old ones keep their focus and selection. */
+/** Users' text, isolated so that its direction cannot turn the words around it. */
+export const verbatim = (text) => html("bdi", {}, text);
+
+export const badge = (kind, text) => html("span", { class: `badge ${kind}` }, text);
+
+export const nothing = (...reason) => html("p", { class: "nothing" }, html("span", {}, reason));
+
+/** An entry of a description list. With no value, there is none. */
+export const fact = (name, value) => value && html("div", {}, html("dt", {}, name), html("dd", {}, value));
+
+export function figure(name, value, unit, context) {
+  const number = html("dd", { class: "number" }, value, unit && html("small", {}, ` ${unit}`));
+  return html("div", {}, html("dt", {}, name), number, context && html("dd", {}, context));
+}
+
+export const joined = (parts, separator = " · ") => parts.filter(Boolean).flatMap((it) => [separator, it]).slice(1);
+
+/** Replace an element's children, and say whether they changed. A link that had the focus keeps it. */
 export function fill(id, ...children) {
   const element = byId(id);
   const fresh = build(element.cloneNode(), {}, children);
   if (fresh.isEqualNode(element)) return false;
+  const focused = element.contains(document.activeElement) && document.activeElement.href;
   element.replaceChildren(...fresh.childNodes);
+  if (focused) [...element.querySelectorAll("a")].find((it) => it.href === focused)?.focus({ preventScroll: true });
   return true;
 }
 

@@ -1,5 +1,8 @@
 // Numbers, and times in a station's zone.
 
+export const HOUR_MS = 3_600_000;
+export const QUARTER_HOUR_MS = 900_000; // every zone's hours begin on one
+
 const numbers = (options) => new Intl.NumberFormat("en", options).format;
 const dates = (timeZone, options) =>
   new Intl.DateTimeFormat("en-GB", { timeZone, hourCycle: "h23", ...options }).format;
@@ -16,6 +19,7 @@ export const compact = numbers({ notation: "compact", maximumSignificantDigits: 
 export const amount = (number) => (number < 1 ? twoDigits(number) : tenths(number));
 export const decimal = (number) => (number > 0 && number < 0.01 ? twoDigits(number) : hundredths(number));
 
+export const kwh = (number) => `${amount(number)} kWh`;
 export const plural = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
 export const sum = (items, field) => items.reduce((total, item) => total + item[field], 0);
 
@@ -41,7 +45,16 @@ export function localTime(wanted, now) {
     return date(at) === date(beside) ? time(at) : `${date(at)}, ${time(at)}`;
   };
   const range = (start, end) => `${brief(start)} – ${brief(end, start)}`;
-  return { zone, time, day, full, brief, range };
+  return { zone, time, day, full, brief, range, midnight: (date, later) => midnight(zone, date, later) };
+}
+
+/** When a day begins, so many days after a date. It is found by asking the zone, whose clocks may change. */
+function midnight(timeZone, date, daysLater = 0) {
+  const inUtc = Date.parse(date) + daysLater * 24 * HOUR_MS;
+  const [dayThere, wanted] = [dates(timeZone, { day: "numeric" }), dates("UTC", { day: "numeric" })(inUtc)];
+  const earliest = inUtc - 14 * HOUR_MS;
+  const candidates = Array.from({ length: 4 * 27 }, (_, index) => earliest + index * QUARTER_HOUR_MS);
+  return candidates.find((at) => dayThere(at) === wanted) ?? inUtc;
 }
 
 function isKnown(zone) {

@@ -1,29 +1,34 @@
-// Keeps the page in step with the service: what is selected, when to read it, and what to show when that fails.
+// Keeps the page in step with the service: when to read it, and what to show when that fails.
 
-import { Failure, apiKey, readClock, readStation, readStations } from "./api.js";
-import { byId, fill, html } from "./dom.js";
-import { POLICIES, amount } from "./format.js";
+import { Failure, apiKey } from "./api.js";
+import { address, choices, linkTo, listenTo, startAfresh } from "./choices.js";
+import { byId, fill, html, nothing, verbatim } from "./dom.js";
+import { read } from "./reading.js";
+import { drawRequest } from "./request.js";
 import { drawStation } from "./station.js";
+import { drawStations } from "./stations.js";
 
 const REFRESH_SECONDS = 5;
+const REST_FACTOR = 8; // after a slow reading, so that an open tab takes little of a busy service's time
+const LONGEST_REST_SECONDS = 60;
 const FIRST_STATION = { capacity_kw: 50, min_value_per_kwh: 0.15, max_value_per_kwh: 0.75 };
 
-let cursors = []; // of the pages of stations after the first, up to the one shown
-let hours = Number(byId("spans").firstElementChild.value);
 let shown = null;
 let timer = null;
 let turns = 0;
 
 async function refresh() {
   clearTimeout(timer);
-  const turn = ++turns;
+  const [turn, began] = [++turns, performance.now()];
   const result = await read().catch((error) => error);
   if (turn !== turns) return; // something else was chosen meanwhile
   if (result.status === 401) return askForKey();
-  timer = setTimeout(refreshIfSeen, 1000 * Math.max(REFRESH_SECONDS, result.retrySeconds ?? 0));
+  const rest = Math.min(LONGEST_REST_SECONDS, (REST_FACTOR * (performance.now() - began)) / 1000);
+  timer = setTimeout(refreshIfSeen, 1000 * Math.max(REFRESH_SECONDS, rest, result.retrySeconds ?? 0));
   if (result instanceof Failure) return showFailure(result);
   if (result instanceof Error) throw result;
   shown = result;
+  if (shown.id && !address().station) history.replaceState(null, "", linkTo({ ...address(), station: shown.id }));
   showHealth(result.clock);
   draw();
 }
@@ -32,49 +37,23 @@ function refreshIfSeen() {
   if (!document.hidden && byId("locked").hidden) refresh();
 }
 
-async function read() {
-  const clock = await readClock();
-  const page = await readStations(cursors.at(-1));
-  const id = new URLSearchParams(location.hash.slice(1)).get("station") || page.items[0]?.id;
-  return { clock, page, id, data: id && (await readStation(id, Date.parse(clock.now), hours)) };
-}
-
 function draw() {
   if (!shown) return;
-  const { page, id, data } = shown;
+  const { stations, id, data } = shown;
   document.title = data ? `${id} · Ampgate` : "Ampgate";
-  if (!page.items.length) return drawEmpty();
+  if (!stations.items.length && choices.stations.isAtStart) return drawEmpty();
   show("site");
-  drawStations(page, id);
+  drawStations(stations, id);
   byId("station").hidden = !data;
   byId("missing").hidden = Boolean(data);
   if (data) drawStation(data);
-  else fill("missing", html("p", { class: "nothing" }, `There is no station “${id}”.`));
+  else fill("missing", nothing("There is no station “", verbatim(id), "”."));
+  drawRequest(data);
 }
 
 function show(screen) {
   for (const id of ["locked", "empty", "site"]) byId(id).hidden = id !== screen;
   byId("forget-key").hidden = !apiKey.get();
-}
-
-const linkTo = (id) => `#${new URLSearchParams({ station: id })}`;
-
-function drawStations(page, selected) {
-  const entry = ({ id, capacity_kw, policy }) => {
-    const summary = html("small", {}, `${amount(capacity_kw)} kW · ${POLICIES[policy]}`);
-    const attributes = { href: linkTo(id), title: id, "aria-current": id === selected && "page" };
-    return html("li", {}, html("a", attributes, html("bdi", {}, id), summary));
-  };
-  if (fill("stations", page.items.map(entry))) centreSelected(byId("stations"));
-  byId("pager").hidden = byId("find").hidden = !cursors.length && !page.next_cursor;
-  byId("previous").disabled = !cursors.length;
-  byId("next").disabled = !page.next_cursor;
-}
-
-/** On a narrow screen the list is one row that scrolls. */
-function centreSelected(list) {
-  const link = list.querySelector("[aria-current]");
-  list.scrollLeft = link ? link.offsetLeft - list.offsetLeft - (list.clientWidth - link.offsetWidth) / 2 : 0;
 }
 
 function drawEmpty() {
@@ -106,16 +85,17 @@ function askForKey() {
   document.title = "Ampgate";
   fill("trouble");
   fill("freshness");
+  drawRequest(null);
   show("locked");
   byId("key").focus();
 }
 
-/** Let an event change what is to be read, and read it at once. */
-function on(id, type, change) {
+/** Let an event change what is to be shown, and by default read that at once. */
+function on(id, type, change, then = refresh) {
   byId(id).addEventListener(type, (event) => {
     event.preventDefault();
     change(event);
-    refresh();
+    then();
   });
 }
 
@@ -124,15 +104,12 @@ on("locked", "submit", () => {
   byId("locked").reset();
 });
 on("forget-key", "click", apiKey.forget);
-on("find", "submit", () => location.assign(linkTo(byId("find-id").value)));
-on("previous", "click", () => cursors.pop());
-// A second click before the page has turned must not stack the same cursor twice.
-on("next", "click", () => (cursors = [...new Set([...cursors, shown.page.next_cursor])]));
-on("spans", "click", ({ target }) => {
-  hours = Number(target.value ?? hours);
-  for (const button of byId("spans").children) button.setAttribute("aria-pressed", Number(button.value) === hours);
+on("find", "submit", () => location.assign(linkTo({ station: byId("find-id").value })));
+listenTo(on, draw);
+addEventListener("hashchange", ({ oldURL }) => {
+  startAfresh(address(new URL(oldURL)));
+  refresh();
 });
-addEventListener("hashchange", refresh);
 addEventListener("resize", draw);
 document.addEventListener("visibilitychange", refreshIfSeen);
 refresh();

@@ -37,6 +37,11 @@ export class Plot {
     return svg("line", { class: className, x1: x, x2: x, y1: this.top, y2: this.bottom });
   }
 
+  flag(x, text) {
+    const place = { x: Math.min(x, this.width - 14), y: this.top - 6, "text-anchor": "middle" };
+    return [this.upright(x, "now"), svg("text", { class: "strong", ...place }, text)];
+  }
+
   /** Pointing at one of the `items`, each with a `start` and an `end`, shows the lines of `describe(item)`. */
   draw(title, marks, { items, describe }) {
     const { id, width, height } = this;
@@ -69,13 +74,6 @@ export class Plot {
     const beside = x < this.width / 2 ? x + 12 : x - 12 - tip.offsetWidth;
     tip.style.left = `${Math.max(0, Math.min(beside, this.width - tip.offsetWidth))}px`;
   }
-}
-
-/** In place of a chart, say why there is none. */
-export function drawNothing(id, reason) {
-  const element = byId(id);
-  element.onpointermove = element.onpointerdown = null;
-  fill(id, html("p", { class: "nothing" }, reason));
 }
 
 function clearTip() {

@@ -1,37 +1,54 @@
 // How a station sets its prices: α within the interval that φ allows, and what that guarantees.
 
-import { byId, fill, html, svg } from "./dom.js";
-import { count, decimal, plural, sum } from "./format.js";
+import { byId, fact, fill, html, svg } from "./dom.js";
+import { decimal, percent, plural, sum } from "./format.js";
 import { scale } from "./plot.js";
 
 const GAUGE = { height: 62, middle: 32, margin: 20 };
+
+const CONDITIONS =
+  "The worst case is proven only for small requests inside the value range, at a steady α, where no car’s own " +
+  "power limit binds.";
 
 export function drawPricing({ station, days }) {
   const { guarantee, policy } = station;
   const usesAlpha = policy !== "first_come" && !station.has_forecast;
   const lately = `last ${plural(days.length, "day")}`;
-  const outside = sum(days, "outside_value_range");
+  const requests = (field) => sum(days, field) > 0 && plural(sum(days, field), "request");
   const facts = [
-    usesAlpha && fact(`Interval of α at φ = ${station.phi}`, interval(guarantee)),
-    station.has_forecast && fact("Most degradation allowed, φ", station.phi),
-    fact("Competitive ratio now", decimal(guarantee.competitive_ratio)),
-    policy === "threshold" && fact("At worst, for any α in the interval", decimal(guarantee.worst_competitive_ratio)),
-    policy === "forecast" && days.length > 0 && fact(`Guard overrides, ${lately}`, count(sum(days, "guard_overruled"))),
-    outside > 0 && fact(`Outside the value range, ${lately}`, plural(outside, "request")),
+    fact("Value range of a kWh", valueRange(station)),
+    usesAlpha && fact("Steepness that learning may choose", interval(guarantee)),
+    fact("Share of the best possible, at worst", worstShare(guarantee.competitive_ratio)),
+    policy === "threshold" && fact("The same, whatever is learned", worstShare(guarantee.worst_competitive_ratio)),
+    fact(`Forecast overruled, ${lately}`, requests("guard_overruled")),
+    fact(`Outside the value range, ${lately}`, requests("outside_value_range")),
   ];
-  const dial = usesAlpha && gauge(station, days, byId("pricing").clientWidth);
-  fill("pricing", html("p", {}, explain(station)), dial, html("dl", { class: "facts" }, facts));
+  const note = guarantee.competitive_ratio ? CONDITIONS : "No worst case is proven for a station with circuits.";
+  fill(
+    "pricing",
+    html("p", {}, explain(station)),
+    usesAlpha && gauge(station, days, byId("pricing").clientWidth),
+    html("dl", { class: "facts" }, facts),
+    html("p", { class: "note" }, note),
+  );
 }
 
-const fact = (name, value) => html("div", {}, html("dt", {}, name), html("dd", {}, value));
+/** Rounded down, because it is a guarantee. */
+function worstShare(ratio) {
+  if (ratio === null) return null;
+  return ratio > 100 ? "under 1%" : `at least ${percent(Math.floor(100 / ratio) / 100)}`;
+}
+
+const valueRange = ({ min_value_per_kwh: low, max_value_per_kwh: high }) =>
+  low === high ? decimal(low) : `${decimal(low)} to ${decimal(high)}`;
 
 function explain(station) {
   if (station.policy === "first_come") return "Every request that fits is admitted, whatever its value.";
-  if (station.has_forecast) return "Prices follow a forecast, which a guard overrules to keep the bound.";
-  if (station.policy === "forecast") return "There is no forecast until a day has been learned, so α sets the prices.";
-  if (station.min_value_per_kwh === station.max_value_per_kwh) return "All kWh are worth the same: α has no effect.";
-  const source = station.learner === "off" ? "fixed" : "learned each night";
-  return `Prices rise as slots fill. Their steepness, α, is ${source}.`;
+  if (station.has_forecast) return "Prices follow a forecast of demand, unless following it is too risky.";
+  if (station.min_value_per_kwh === station.max_value_per_kwh) return "All kWh are worth the same: the price is flat.";
+  const rise = "Prices rise as the site fills, to keep room for more valuable requests.";
+  if (station.policy === "forecast") return `There is no forecast until a day has been learned. ${rise}`;
+  return `${rise} Their steepness, α, is ${station.learner === "off" ? "fixed" : "learned each night"}.`;
 }
 
 function interval({ alpha_min: low, alpha_max: high }) {

@@ -1,75 +1,59 @@
-// One station's page.
+// One station's page, in the order of an operator's questions.
 
+import { drawCars } from "./cars.js";
+import { drawCircuits } from "./circuits.js";
 import { drawDays } from "./days.js";
 import { drawDecisions } from "./decisions.js";
-import { byId, fill, html } from "./dom.js";
-import { POLICIES, amount, count, decimal, localTime, percent, plural, sum } from "./format.js";
+import { byId, figure, fill, html, joined, verbatim } from "./dom.js";
+import { POLICIES, amount, count, plural, sum } from "./format.js";
+import { drawLoad, drawPrices } from "./load.js";
+import { energyOf, ofKind, periodAt } from "./plan.js";
 import { drawPricing } from "./pricing.js";
-import { drawTimeline } from "./timeline.js";
+import { drawProblems, problemsOf } from "./problems.js";
 
-const RECENT_DAYS = 7;
-const MOST_SHORTFALLS = 12;
-const MOST_LIMITS = 3;
+// The load chart fills the room that the circuits leave, so it is drawn after them.
+const PARTS = [drawCars, drawCircuits, drawLoad, drawProblems, drawDecisions, drawDays, drawPricing, drawPrices];
 
 export function drawStation(data) {
-  const local = localTime(data.station.timezone, data.now);
-  for (const draw of [drawHeading, drawFigures, drawShortfalls, drawTimeline, drawDays, drawPricing, drawDecisions]) {
-    draw(data, local);
-  }
+  for (const draw of [drawHeading, drawFigures, ...PARTS]) draw(data);
 }
 
-function drawHeading({ now, station }, local) {
+function drawHeading({ now, station, local }) {
   const traits = [
     `${POLICIES[station.policy]} policy`,
+    station.partial_admission && "promises in part",
     station.pull_forward && "pulls forward",
-    `${station.slot_minutes}-minute slots`,
+    station.confirm_plans && "confirms plans",
   ];
   fill(
     "heading",
-    html("div", {}, html("h1", {}, html("bdi", {}, station.id)), html("p", {}, traits.filter(Boolean).join(" · "))),
+    html("div", {}, html("h1", {}, verbatim(station.id)), html("p", {}, joined(traits))),
     html("p", { class: "clock" }, html("strong", {}, local.full(now)), " ", local.zone),
   );
 }
 
-function drawFigures({ now, station, slots, days }) {
-  const slot = slots.find((it) => now < it.end);
-  const [low, high] = [station.min_value_per_kwh, station.max_value_per_kwh].map(decimal);
-  const week = days.slice(-RECENT_DAYS);
-  const [value, bound] = [sum(week, "value"), sum(week, "hindsight_bound")];
-  const [admitted, asked] = [sum(week, "admitted"), sum(week, "requests")];
-  const lately = week.length ? `last ${plural(week.length, "day")}` : "after the first day";
+function drawFigures(data) {
+  const { now, cars, slots } = data;
+  const parked = cars.filter((car) => car.arrival <= now);
+  const later = `${cars.length > parked.length ? count(cars.length - parked.length) : "none"} booked for later`;
+  const running = parked.map((car) => periodAt(car, now)).filter(Boolean);
+  const spare = `${amount(sum(running.filter((it) => it.kind === "spare"), "kw"))} kW of it is spare`;
+  const owed = cars.map((car) => ({ kwh: energyOf(ofKind(car, "promised"), now) })).filter((it) => it.kwh);
+  const capacity = slots.find((it) => now < it.end).capacity_kw;
   fill(
     "figures",
-    figure("Reserved now", amount(slot.reserved_kw), "kW", `of ${amount(slot.capacity_kw)} kW capacity`),
-    station.policy === "first_come"
-      ? figure("Price now", "None", null, "any value is admitted")
-      : figure("Price now", decimal(slot.price_per_kwh), "per kWh", low === high ? "flat" : `range ${low} to ${high}`),
-    figure("Admitted", asked ? percent(admitted / asked) : "–", asked > 0 && `of ${count(asked)}`, lately),
-    figure("Share of the bound", bound ? percent(value / bound) : "–", null, lately),
+    figure("Charging now", count(running.length), `of ${count(parked.length)} parked`, later),
+    figure("Planned power", amount(sum(running, "kw")), `of ${amount(capacity)} kW`, spare),
+    figure("Promised, still to come", amount(sum(owed, "kwh")), "kWh", `for ${plural(owed.length, "car")}`),
+    verdict(problemsOf(data)),
   );
 }
 
-function figure(name, value, unit, context) {
-  const number = html("dd", { class: "number" }, value, unit && html("small", {}, ` ${unit}`));
-  return html("div", { class: "card" }, html("dt", {}, name), number, html("dd", {}, context));
-}
-
-function drawShortfalls({ limits, shortfalls }, local) {
-  const total = `Shortfall: ${amount(sum(shortfalls, "shortfall_kwh"))} kWh, for ${plural(shortfalls.length, "car")}`;
-  const worstFirst = [...shortfalls].sort((a, b) => b.shortfall_kwh - a.shortfall_kwh);
-  const car = (it) => [html("bdi", {}, it.request_id), " ", html("strong", {}, `${amount(it.shortfall_kwh)} kWh`)];
-  const limit = ({ start, end, capacity_kw }) =>
-    `A limit sets the capacity to ${amount(capacity_kw)} kW: ${local.range(Date.parse(start), Date.parse(end))}`;
-  byId("shortfalls").classList.toggle("alarm", shortfalls.length > 0);
-  fill(
-    "shortfalls",
-    html("h2", {}, shortfalls.length ? total : "No shortfalls: all promises can be kept"),
-    someOf(limits, MOST_LIMITS, limit, "limits"),
-    someOf(worstFirst, MOST_SHORTFALLS, car, "cars"),
-  );
-}
-
-function someOf(items, most, describe, className) {
-  const entries = [...items.slice(0, most).map(describe), items.length > most && `${count(items.length - most)} more`];
-  return items.length > 0 && html("ul", { class: className }, entries.map((it) => it && html("li", {}, it)));
+function verdict(problems) {
+  if (!problems.length) return figure("Problems", "None", null, "every promise can be kept");
+  const words = html("button", { type: "button" }, problems.map((it) => plural(...it)).join(", "));
+  const tile = figure("Problems", count(problems.reduce((total, [number]) => total + number, 0)), null, words);
+  tile.classList.add("alarm");
+  tile.onclick = () => byId("problems").scrollIntoView({ behavior: "smooth", block: "center" });
+  return tile;
 }

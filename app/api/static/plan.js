@@ -1,0 +1,36 @@
+// A request's schedule, divided into promised and spare power.
+
+import { HOUR_MS } from "./format.js";
+
+const SLIVER_KWH = 0.01; // plans are in whole seconds and steps of current, so they overshoot a promise a little
+
+/** The record with its times in epoch milliseconds, and with `periods` that are each of one `kind`. */
+export function withPlan(record) {
+  const moment = (field) => [field, record[field] && Date.parse(record[field])];
+  const times = ["arrival", "departure", "decided_at", "ended_at", "unconfirmed_since"].map(moment);
+  const request = { ...record, ...Object.fromEntries(times) };
+  return { ...request, periods: divide(request) };
+}
+
+/** The first `promised_kwh` before the departure is the promise, and the rest is spare. */
+function divide({ schedule, promised_kwh: promised, departure }) {
+  let owed = promised;
+  return schedule.flatMap(({ power_kw: kw, ...period }) => {
+    const [start, end] = [period.start, period.end].map(Date.parse);
+    const inTime = Math.max(start, Math.min(end, departure ?? start));
+    const offered = (kw * (inTime - start)) / HOUR_MS;
+    const cut = owed < SLIVER_KWH ? start : offered - owed < SLIVER_KWH ? inTime : start + (owed / kw) * HOUR_MS;
+    owed -= offered;
+    const parts = [{ kind: "promised", start, end: cut, kw }, { kind: "spare", start: cut, end, kw }];
+    return parts.filter((it) => it.end > it.start);
+  });
+}
+
+export const periodAt = ({ periods }, at) => periods.find((it) => it.start <= at && at < it.end);
+
+export function energyOf(periods, since = -Infinity, until = Infinity) {
+  const hours = ({ start, end }) => Math.max(0, Math.min(end, until) - Math.max(start, since)) / HOUR_MS;
+  return periods.reduce((kwh, it) => kwh + it.kw * hours(it), 0);
+}
+
+export const ofKind = ({ periods }, kind) => periods.filter((it) => it.kind === kind);

@@ -1,0 +1,104 @@
+// What happened to one request: its story, its plan and its particulars.
+
+import { onTimeAxis } from "./axis.js";
+import { address } from "./choices.js";
+import { byId, fact, fill, html, joined, nothing, svg, verbatim } from "./dom.js";
+import { HOUR_MS, amount, count, decimal, kwh } from "./format.js";
+import { energyOf, ofKind } from "./plan.js";
+import { Plot } from "./plot.js";
+import { alarms, decision, outlet, place, status, stay } from "./wording.js";
+
+const MISSING = "There is no such request. It may have been erased.";
+
+export function drawRequest(data) {
+  const [dialog, request] = [byId("request"), data?.request];
+  if (!request) return dialog.close();
+  if (request.id !== address().request) return; // it was closed since this reading
+  if (!dialog.open) dialog.showModal();
+  fill("request-id", verbatim(request.id));
+  byId("planned").hidden = !request.periods?.length;
+  fill("story", request.isMissing ? nothing(MISSING) : story(request, data));
+  fill("particulars", !request.isMissing && [particulars(request, data), metadata(request)]);
+  if (!byId("planned").hidden) drawPlan(request, data);
+}
+
+function story(request, { local }) {
+  const events = [
+    [request.decided_at, asking(request, local)],
+    [request.decided_at, answer(request, local)],
+    request.pinned && [request.unconfirmed_since, "Its charger was sent a plan, and has not confirmed it."],
+    request.ended_at && [request.ended_at, ending(request)],
+  ];
+  const entry = ([at, text]) => html("li", {}, html("time", {}, at && local.brief(at)), html("span", {}, text));
+  const badges = html("p", {}, status(request), " ", alarms(request));
+  return [badges, html("ol", {}, events.filter(Boolean).map(entry)), request.shortfall_kwh > 0 && whyShort(request)];
+}
+
+function whyShort(request) {
+  const wasOffered = energyOf(ofKind(request, "promised")) + request.shortfall_kwh / 2 > request.promised_kwh;
+  const cause = wasOffered ? "The car drew less than its plan offered" : "Its plan had to be cut";
+  return html("p", { class: "bad" }, `${cause}, which leaves the promise ${kwh(request.shortfall_kwh)} short.`);
+}
+
+function asking({ energy_kwh: energy, departure, decided_at: at }, local) {
+  const leaving = departure && local.brief(departure, at);
+  if (!energy) return `The driver stated no amount, and ${leaving ? `a departure at ${leaving}` : "no departure"}.`;
+  return `The driver asked for ${kwh(energy)}${leaving ? ` by ${leaving}` : ", and stated no departure"}.`;
+}
+
+function answer(request, local) {
+  const { promised_kwh: promised, energy_kwh: asked, limited_by: obstacle } = request;
+  const inTheWay = obstacle?.circuit && [" In the way: ", place(obstacle), "."];
+  if (!request.admitted) return [`Rejected. ${decision(request)}.`, inTheWay];
+  if (!promised) return "Admitted with no promise, to charge on spare power.";
+  const by = local.brief(request.departure, request.decided_at);
+  return `Promised ${promised < asked ? kwh(promised) : "all of it"} by ${by}.`;
+}
+
+function ending({ status, delivered_kwh: metered, periods }) {
+  const got = metered === null ? `Its plan gave ${kwh(energyOf(periods))}` : `Its meter showed ${kwh(metered)}`;
+  return `${status === "cancelled" ? "Cancelled" : "The charge ended"}. ${got}.`;
+}
+
+function particulars(request, { local }) {
+  const some = (number, format) => number > 0 && format(number);
+  const known = (number, format) => number !== null && format(number);
+  const facts = [
+    fact("Station", joined([verbatim(request.station_id), outlet(request)])),
+    fact("Stated stay", stay(request, local)),
+    fact("Planned for the promise", some(energyOf(ofKind(request, "promised")), kwh)),
+    fact("Planned from spare power", some(energyOf(ofKind(request, "spare")), kwh)),
+    fact("Waiting for other chargers", some(request.waiting_kwh, kwh)),
+    fact("Last meter reading", known(request.delivered_kwh, kwh)),
+    fact("Value", known(request.value, decimal)),
+    fact("Value of a kWh", known(request.value_per_kwh, decimal)),
+    fact("Its price when it was decided", some(request.threshold_value, decimal)),
+    fact("Value needed for what would fit", some(request.max_energy_value, decimal)),
+    fact("Most power", `${amount(request.max_power_kw)} kW`),
+    request.admitted && fact("Plan", revisions(request)),
+  ];
+  return html("dl", { class: "facts" }, facts);
+}
+
+function revisions({ revision, confirmed_revision: confirmed, unconfirmed_since: since }) {
+  if (!since) return `revision ${count(revision)}${confirmed === revision ? ", confirmed" : ""}`;
+  return `revision ${count(revision)}, ${confirmed ? `confirmed up to ${count(confirmed)}` : "none confirmed"}`;
+}
+
+function metadata(request) {
+  const facts = Object.entries(request.metadata ?? {}).map(([name, text]) => fact(verbatim(name), verbatim(text)));
+  return facts.length > 0 && [html("h3", {}, "Metadata"), html("dl", { class: "facts metadata" }, facts)];
+}
+
+function drawPlan({ periods, arrival, departure, decided_at: decided, ended_at: ended }, { now, local }) {
+  const start = Math.min(Math.max(arrival, decided), periods[0].start);
+  const span = { start, end: Math.max(periods.at(-1).end, ended ?? Math.max(departure, now), start + HOUR_MS) };
+  const plot = new Plot("plan", { ...span, highest: Math.max(...periods.map((it) => it.kw)), lines: 3 });
+  const bar = ({ kind, start, end, kw }) => {
+    const [x, y] = [plot.x(start), plot.y(kw)];
+    return svg("rect", { class: kind, x, y, width: plot.x(end) - x, height: plot.bottom - y });
+  };
+  const describe = (it) => [local.range(it.start, it.end), `${amount(it.kw)} kW, ${it.kind}`, kwh(energyOf([it]))];
+  const marks = onTimeAxis(plot, span, { now, local }, periods.map(bar));
+  plot.draw("The car’s planned power", marks, { items: periods, describe });
+}

@@ -1,0 +1,66 @@
+"""Stands in for the clinic's chargers and their backend: it reads meters, reports departures and confirms plans."""
+
+import asyncio
+from datetime import datetime
+
+from app.schemas.replies import RequestRecord
+from app.schemas.requests import Confirmation, Departure, MeterReading
+from app.service import requests
+from app.service.demo_clinic import CLINIC, SILENT_CAR
+from app.service.demo_site import HOUR
+from app.service.runtime import Runtime
+
+MOST_CARS = 1000
+MOST_ROUNDS = 5
+
+
+async def report(runtime: Runtime, now: int, *, read_meters: bool) -> None:
+    """Finish each car that has left or is full. Calls are made together, so that they share one transaction."""
+    await asyncio.gather(*(_report(runtime, car, now, read_meters) for car in await _cars(runtime)))
+
+
+async def confirm_plans(runtime: Runtime) -> None:
+    """A confirmation can free power for another car, whose new plan then needs one too."""
+    for _ in range(MOST_ROUNDS):
+        cars = [car for car in await _cars(runtime, unconfirmed=True) if car["id"] != SILENT_CAR]
+        if not cars:
+            return
+        await asyncio.gather(
+            *(requests.confirm(runtime, it["id"], Confirmation(revision=it["revision"])) for it in cars)
+        )
+
+
+async def _cars(runtime: Runtime, unconfirmed: bool | None = None) -> list[RequestRecord]:
+    """Requests that a user sends to the demo are left for that user to follow up."""
+    page = await requests.page(
+        runtime,
+        station_id=CLINIC.id,
+        status="admitted",
+        unconfirmed=unconfirmed,
+        cursor=None,
+        limit=MOST_CARS,
+        newest_first=False,
+    )
+    return [car for car in page["items"] if car["id"].startswith(f"{CLINIC.name}-")]
+
+
+async def _report(runtime: Runtime, car: RequestRecord, now: int, read_meter: bool) -> None:
+    visit, parked = CLINIC.visit(car["id"]), now - _moment(car["arrival"])
+    drawn = _drawn(car, now, visit.need_kwh)
+    if parked >= visit.seconds or drawn == visit.need_kwh:
+        await requests.finish(runtime, car["id"], Departure(delivered_kwh=drawn))
+    elif read_meter and parked > 0 and car["id"] != SILENT_CAR:
+        await requests.meter(runtime, car["id"], MeterReading(delivered_kwh=drawn))
+
+
+def _drawn(car: RequestRecord, now: int, need_kwh: float) -> float:
+    """A car takes what it is offered until it is full."""
+    offered = sum(
+        period["power_kw"] * max(0, min(now, _moment(period["end"])) - _moment(period["start"])) / HOUR
+        for period in car["schedule"]
+    )
+    return round(min(offered, need_kwh), 3)
+
+
+def _moment(text: str) -> int:
+    return int(datetime.fromisoformat(text).timestamp())
