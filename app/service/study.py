@@ -47,7 +47,7 @@ def study(database: Database, assignment: Assignment) -> tuple[Lesson, DayRecord
         memory = lessons.memory_of(connection, assignment.station_id)
     seen = learning.look_back(terms, day)
     lesson = learning.learn(terms, day, assignment.prices, memory, learner=assignment.settings.learner, seen=seen)
-    return lesson, _record(terms, asked, bound=seen.bound, next_alpha=lesson.prices.alpha)
+    return lesson, _record(terms, asked, end=day.end, bound=seen.bound, next_alpha=lesson.prices.alpha)
 
 
 def study_in_worker(url: str, assignment: Assignment) -> tuple[Lesson, DayRecord]:
@@ -114,21 +114,22 @@ def _taken(booking: Booking) -> int:
     return min(asked, max(schedule.energy_of(booking.schedule), _delivered(booking) + booking.shortfall))
 
 
-def _delivered(booking: Booking) -> int:
-    """With what is still planned, for a car that has not left."""
-    delivered = booking.delivered_at(NEVER)
-    return min(delivered, joules(booking.request.energy_kwh) or delivered)
+def _delivered(booking: Booking, end: int = NEVER) -> int:
+    """A car that has not left counts with its plan, for as long as the bound takes it to stay after the day's end."""
+    request = booking.request
+    delivered = max(0, booking.delivered_at(max(end, request.departure) if request.left_at is None else NEVER))
+    return min(delivered, joules(request.energy_kwh) or delivered)
 
 
-def _earned(booking: Booking) -> float:
+def _earned(booking: Booking, end: int) -> float:
     if booking.request.partial:
-        return booking.request.density * _delivered(booking) / JOULES_PER_KWH
+        return booking.request.density * _delivered(booking, end) / JOULES_PER_KWH
     if booking.status not in ("admitted", "finished"):
         return 0.0
     return booking.request.value * (1 - booking.shortfall / _taken(booking) if booking.shortfall else 1)
 
 
-def _record(terms: Terms, asked: Sequence[Booking], *, bound: float, next_alpha: float) -> DayRecord:
+def _record(terms: Terms, asked: Sequence[Booking], *, end: int, bound: float, next_alpha: float) -> DayRecord:
     low, high = terms.low * (1 - RANGE_TOLERANCE), terms.high * (1 + RANGE_TOLERANCE)
     return {
         "date": terms.day_of(asked[0].request.asked_at).isoformat(),
@@ -136,10 +137,10 @@ def _record(terms: Terms, asked: Sequence[Booking], *, bound: float, next_alpha:
         "next_alpha": next_alpha,
         "requests": len(asked),
         "admitted": sum(booking.decision.admitted for booking in asked),
-        "value": sum(map(_earned, asked)),
+        "value": sum(_earned(booking, end) for booking in asked),
         "hindsight_bound": bound,
         "outside_value_range": sum(not low <= it.request.density <= high for it in asked),
         "guard_overruled": sum(booking.decision.overruled for booking in asked),
         "promised_kwh": kwh(sum(booking.promised for booking in asked if booking.status != "cancelled")),
-        "delivered_kwh": kwh(sum(map(_delivered, asked))),
+        "delivered_kwh": kwh(sum(_delivered(booking, end) for booking in asked)),
     }
