@@ -73,6 +73,7 @@ def _decide_afresh(old: Booking, new: Booking, now: int, ledger: Ledger) -> Gran
     progress = progress._replace(owed=remaining, ends_at=progress.stays_until, pinned=False, waiting=False)
     # The guard counted on the old value, and cannot let the amendment spend that too.
     debt = old.request.density * old.owed_at(now) / JOULES_PER_KWH if old.request.departure > now else 0.0
+    debt += max(0.0, old.request.density - request.density) * min(delivered, old.promised) / JOULES_PER_KWH
     decision = ledger.site.decide(rest, progress=progress, debt=debt)
     if not decision.admitted:
         threshold = None if decision.threshold_value is None else tidy(decision.threshold_value / share)
