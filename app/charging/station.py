@@ -231,7 +231,7 @@ def _end_of_rest(booking: Booking, now: int) -> int | None:
     if not booking.schedule or booking.owed_at(now) < NEGLIGIBLE_JOULES:
         return None
     stopped_at, last_chance = booking.schedule[-1].end, booking.request.departure - LONGEST_SLOT_SECONDS
-    return stopped_at + STEADY_SECONDS if last_chance < stopped_at <= now < stopped_at + STEADY_SECONDS else None
+    return stopped_at + STEADY_SECONDS if last_chance <= stopped_at < now < stopped_at + STEADY_SECONDS else None
 
 
 def _is_news(old: Booking, new: Booking, now: int) -> bool:

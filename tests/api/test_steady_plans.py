@@ -96,6 +96,36 @@ def test_a_larger_deficit_is_made_up_in_one_burst_of_five_minutes_or_more(garage
     assert (brief(record), len(switches(record)), record["shortfall_kwh"]) == ([], 4, 0)
 
 
+@pytest.mark.parametrize(
+    ("settings", "kwh", "by"),
+    [
+        ({}, 4.14, 9.25),
+        ({"pull_forward": True}, 11.04, 9.25),
+        (EVERY_CAR, 11.04, 9.25),
+        ({"pull_forward": True, "slot_minutes": 60}, 11.04, 10),
+        ({"confirm_plans": True}, 4.14, 9.25),
+    ],
+)
+def test_a_car_that_has_just_stopped_rests_before_it_makes_up_a_deficit(garage, settings, kwh, by):
+    garage.open(**settings)
+    garage.plug("a", kwh, by), garage.confirm_all()
+    garage.go("09:00:30")
+    garage.confirm_all()
+    assert garage.meter("a", kwh - 0.14)["shortfall_kwh"] == 0
+    garage.confirm_all()
+    garage.go(by)
+    record = garage.record("a")
+    assert (brief(record), energy(record, since=9) >= 0.14, record["shortfall_kwh"]) == ([], True, 0)
+
+
+def test_one_that_is_read_in_the_second_at_which_its_plan_ends_goes_on(garage):
+    garage.open()
+    garage.plug("a", 4.14, "09:08")
+    garage.go(end := plan(garage.record("a"))[-1][1])
+    assert len(switches(record := garage.meter("a", 4))) == 2
+    assert energy(record, since=end) >= 0.14
+
+
 def test_a_promise_may_need_a_brief_burst(garage):
     garage.open()
     assert energy(garage.plug("a", 0.5, "08:03")) >= 0.5

@@ -89,6 +89,7 @@ ATTACKS = [
     rising,
     nested,
     one_slot_blocks_rigid_stays,
+    one_sale_then_slot_after_slot,
 ]
 ADMIT_ALL, REJECT_ALL = flat(0.0), flat(1e9)
 PRICES = {
