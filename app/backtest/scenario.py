@@ -20,7 +20,7 @@ from app.schemas.stations import StationSettings
 CHARGER_RATINGS_KW = (3.7, 7.4, 11.0, 22.0, 50.0, 75.0, 100.0, 150.0, 250.0, 350.0, 500.0, 1000.0)
 TYPICAL = 0.99  # suggestions cover this share of the sessions, so that one faulty row does not set them
 
-MOST_SESSIONS = 50_000
+MOST_SESSIONS = 100_000
 MOST_PARKED = 1_000
 MOST_SLOTS = 2_000_000  # the ledger has a row for every slot from the first arrival to the last departure
 HEAVY_LEDGER = 10_000  # cars parked at once times the slots of a mean stay
