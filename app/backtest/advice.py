@@ -28,7 +28,7 @@ def headline(comparison: Comparison) -> str:
 
 def reasons(comparison: Comparison) -> Iterator[str]:
     verdict, ours = judge(comparison), comparison.recommended
-    if not verdict.rival.left_short:
+    if not comparison.outcome("equal_shares").left_short:
         return
     yield (
         f"Ampgate's best is “{ours.label}”, at {comparison.share_of_bound(ours):.1%} of the hindsight bound. "
@@ -67,7 +67,12 @@ def _why_tied(comparison: Comparison, verdict: Verdict) -> str:
 
 
 def _alternatives(comparison: Comparison, verdict: Verdict) -> Iterator[str]:
-    ours, by_value = comparison.recommended, comparison.outcome("value_first")
+    ours, by_value, equal = comparison.recommended, *map(comparison.outcome, ("value_first", "equal_shares"))
+    if verdict.choice != "ampgate" and ours.value > equal.value * (1 + TIE):
+        yield (
+            "The better load sharing serves whoever leaves first, so it has to know departures. If yours gives "
+            f"equal shares, Ampgate earns {_lead(ours, equal)} than it does."
+        )
     if by_value.value > max(ours.value, verdict.rival.value * (1 + TIE)):
         yield (
             f"A load balancer that serves the highest value first would earn {_lead(by_value, ours)} than Ampgate. "

@@ -111,6 +111,12 @@ def test_a_tie_at_a_flat_price_is_explained(tmp_path):
     assert "because every kWh has the same price" in " ".join(advice.reasons(it))
 
 
+def test_a_site_with_equal_shares_is_told_what_it_would_gain(tmp_path):
+    it = compared(tmp_path, [(8, 9, 10, 1), (8, 20, 10, 1)], max_power_kw=11.0, price_per_kwh=0.3)
+    assert judge(it).rival.name == "sharing_pro_rata"
+    assert "If yours gives equal shares, Ampgate earns 33.3% more" in " ".join(advice.reasons(it))
+
+
 def test_where_load_sharing_earns_more_it_is_kept(tmp_path):
     # The second driver asks for a tenth of what the car takes, and only a station believes that.
     rows = [(8, 10, 30, 30, moment(10), 30), (32, 34, 20, 20, moment(34), 2)]
