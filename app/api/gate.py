@@ -128,7 +128,7 @@ def _record(scope: Scope, status: int, seconds: float) -> None:
     """The query string and the headers are never logged, so neither is a key."""
     method = scope["method"] if scope["method"] in METHODS else "other"
     route = getattr(scope.get("route"), "path", "other")
-    scope["state"]["runtime"].metrics.latency.labels(method, route, status).observe(seconds)
+    scope["state"]["runtime"].metrics.latency_of(method, route, status).observe(seconds)
     path = route_path(scope)[:500]
     fields = {"method": method, "path": path, "status": status, "duration_ms": round(seconds * 1000, 2)}
     log.log(logging.DEBUG if route in PROBES and status < 400 else logging.INFO, "answered", extra={"fields": fields})

@@ -1,20 +1,33 @@
-"""Takes a valid `POST /requests` straight to its endpoint.
+"""Takes the valid calls that a busy site makes most straight to their endpoints.
 
-Routing and dependency resolution cost about as much as deciding the request. Every other call, and every one with
+Routing and dependency resolution cost about as much as deciding a request. Every other call, and every one with
 anything wrong in it, takes FastAPI's usual way, so errors and the schema come from one place.
 """
 
-from fastapi import Request
-from pydantic import ValidationError
+import re
+from collections.abc import Awaitable, Callable
+from typing import Any
+
+from fastapi import Request, Response
+from pydantic import BaseModel, ValidationError
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from app.api import requests
 from app.api.gate import replaying
 from app.api.routing import route_path
-from app.schemas.requests import ChargeRequest
+from app.schemas.fields import LONGEST_ID
+from app.schemas.requests import ChargeRequest, Confirmation, Departure, MeterReading
 
 _JSON = (b"content-type", b"application/json")
-_ROUTE = next(route for route in requests.router.routes if getattr(route, "endpoint", None) is requests.post_request)
+# An id that needs decoding or checking goes the usual way.
+_PATH = re.compile(rf"/requests(?:/(\w[\w :.@+-]{{0,{LONGEST_ID - 1}}})/(meter|confirm|finish))?", re.ASCII)
+_ENDPOINTS: dict[str | None, tuple[Callable[..., Awaitable[Response]], type[BaseModel]]] = {
+    None: (requests.post_request, ChargeRequest),
+    "meter": (requests.post_reading, MeterReading),
+    "confirm": (requests.confirm_plan, Confirmation),
+    "finish": (requests.finish_request, Departure),
+}
+_ROUTES: dict[Any, Any] = {getattr(route, "endpoint", None): route for route in requests.router.routes}
 
 
 class Shortcut:
@@ -24,15 +37,17 @@ class Shortcut:
         self._app = app
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope.get("method") != "POST" or route_path(scope) != "/requests" or _JSON not in scope["headers"]:
+        path = _PATH.fullmatch(route_path(scope)) if scope.get("method") == "POST" else None
+        if not path or _JSON not in scope["headers"]:
             await self._app(scope, receive, send)
             return
-        content = (await receive())["body"]
+        (id, action), content = path.groups(), (await receive())["body"]
+        endpoint, model = _ENDPOINTS[action]
         try:
-            body = ChargeRequest.model_validate_json(content)
+            body = model.model_validate_json(content)
         except ValidationError:
             await self._app(scope, replaying(content, receive), send)
             return
-        scope["route"] = _ROUTE
-        response = await requests.post_request(Request(scope), body)
+        scope["route"] = _ROUTES[endpoint]
+        response = await (endpoint(Request(scope), id, body) if id else endpoint(Request(scope), body))
         await response(scope, receive, send)

@@ -6,7 +6,7 @@ import numpy as np
 
 from app.charging import limits, schedule
 from app.charging.booking import Booking
-from app.charging.engine.rows import PLANNED, START
+from app.charging.engine.rows import START
 from app.charging.records import Pledges, Prices, Reservation, as_cars
 from app.charging.schedule import Schedule
 from app.charging.site import NO_RUNS, Site
@@ -77,13 +77,4 @@ class Ledger:
     def take_revised(self) -> Iterator[tuple[str, Schedule, Reservation]]:
         """Each car whose rows were written since the last call, with its plan from now on and its reservation."""
         for number in self.site.take_revised():
-            yield self.ids[number], *plan_of(self.site, number)
-
-
-def plan_of(site: Site, number: int) -> tuple[Schedule, Reservation]:
-    runs, car, now = site.runs(number), site.cars[number], site.now
-    steps = runs[:, START : PLANNED + 1 : PLANNED].tolist()
-    future = schedule.from_steps(
-        steps, start=max(now, int(car["arrival"])), end=int(min(car["stops_at"], car["stays_until"]))
-    )
-    return future, Reservation.of(runs, now)
+            yield self.ids[number], *self.site.plan(number)

@@ -12,7 +12,7 @@ from app.charging.handover import Handover, Replaced
 from app.charging.ledger import Ledger
 from app.charging.profiles import resend_time
 from app.charging.records import Pledges, Prices
-from app.charging.rollout import Holder, Overload
+from app.charging.rollout import Holder, Overload, Step
 from app.charging.schedule import Schedule
 from app.charging.site import Site
 from app.charging.terms import Terms
@@ -38,12 +38,13 @@ class Plans:
         self.changes: list[Change] = []  # and to publish, in this order
         self._pledges = pledges
         self._ledger: Ledger | None = None
-        self._in_handover = {id for id, booking in self.bookings.items() if _needs_watching(booking.handover)}
+        self._in_handover = {id: it.holds_until for id, it in self.bookings.items() if _needs_watching(it.handover)}
 
     @property
     def ledger(self) -> Ledger:
         if self._ledger is None:
             self.bookings = {id: it for id, it in self.bookings.items() if it.holds_until > self.now}
+            self._in_handover = {id: until for id, until in self._in_handover.items() if until > self.now}
             self._ledger = self._build(self.bookings.values())
             self.cuts = self._ledger.cuts
         return self._ledger
@@ -82,8 +83,8 @@ class Plans:
         if not any(it.handover.is_in_doubt for it in self._watched()):
             return []
         booked = [it for it in self.bookings.values() if it.holds_until > self.now]
-        envelopes = {it.id: it.handover.envelope(it.schedule, self.now) for it in booked}
-        return rollout.overloads(self.site, envelopes, {it.id: Holder(it.request.outlet) for it in booked})
+        holders = {it.id: self._holder(it) for it in booked}
+        return rollout.overloads(self.site, {it.id: it.schedule for it in booked}, holders)
 
     def stored(self) -> None:
         """The caller has stored and published everything, so what has ended can be forgotten."""
@@ -123,7 +124,8 @@ class Plans:
 
     def _revise(self, *, as_due: bool = False, unpinned: bool = False, before: Mapping[str, int] | None = None) -> None:
         for booking in self._waiting():
-            self.ledger.replan(booking.id)
+            if not booking.reservation or booking.reservation.as_of < self.now:  # it may have lost energy since
+                self.ledger.replan(booking.id)
         if (self._pin_envelopes() or unpinned) and not self.site.are_reservations_within_limits():
             self.site.refit(move_others=True)
         else:
@@ -141,43 +143,42 @@ class Plans:
 
         `shortfalls` has what was last published for bookings that the caller has changed since.
         """
-        now, shortfalls = self.now, dict(shortfalls or {})
-        futures = {it.id: schedule.after(it.target, now) for it in self._watched() if it.handover.is_open}
-        futures |= {id: schedule.after(self.bookings[id].target, now) for id in shortfalls}
-        for id, future, reservation in self.ledger.take_revised():
-            futures[id] = future
-            self._keep(self.bookings[id]._replace(reservation=reservation))
-        plans = {}
-        for id in self.ledger.in_order(futures):
+        now, shortfalls, futures = self.now, dict(shortfalls or {}), {}
+        revised = {id: (future, reservation) for id, future, reservation in self.ledger.take_revised()}
+        for id in self.ledger.in_order({*revised, *shortfalls, *(booking.id for booking in self._waiting())}):
             booking = self.bookings[id]
+            futures[id], reservation = revised.get(id) or (schedule.after(booking.target, now), booking.reservation)
             shortfalls.setdefault(id, booking.shortfall)
-            if (shortfall := metering.shortfall_under(booking, futures[id], now)) != booking.shortfall:
-                booking = self._keep(booking._replace(shortfall=shortfall))
-            new = schedule.revised(booking.schedule, now, futures[id])
-            if new != booking.schedule or booking.handover.earlier or booking.handover.target is not None:
-                plans[id] = booking.schedule, new
-        published = len(self.changes)
-        if any(old != new for old, new in plans.values()) or self._in_handover:
-            self._roll_out(plans)
-        issued = {change.booking.id for change in self.changes[published:]}
-        for booking in (self.bookings[id] for id in shortfalls if id not in issued):
+            shortfall = metering.shortfall_under(booking, futures[id], now)
+            if (shortfall, reservation) != (booking.shortfall, booking.reservation):
+                self._keep(booking._replace(shortfall=shortfall, reservation=reservation))
+        issued = self._roll_out(futures)
+        for booking in (self.bookings[id] for id in futures if id not in issued):
             if not booking.revision or (self.terms.confirm_plans and booking.shortfall != shortfalls[booking.id]):
                 self._issue(booking, booking.schedule)
         self._schedule()
 
-    def _roll_out(self, plans: Mapping[str, tuple[Schedule, Schedule]]) -> None:
-        steps = []
-        if any(old != new for old, new in plans.values()):
-            self.site.check_capacity()
-            holders = {id: self._holder(self.bookings[id]) for id in plans} if len(plans) > 1 else None
-            steps = list(rollout.roll_out(self.site, plans, holders, in_order=not self.terms.confirm_plans))
+    def _roll_out(self, futures: Mapping[str, Schedule]) -> set[str]:
+        """Publish as much of these plans as is safe, and say which cars got an entry."""
+        sent = {id: self.bookings[id].schedule for id in futures}
+        plans = {id: (sent[id], schedule.revised(sent[id], self.now, future)) for id, future in futures.items()}
+        changed = {id: pair for id, pair in plans.items() if pair[0] != pair[1]}
+        steps = self._steps(changed) if changed else []
         if self.terms.confirm_plans:
             steps = list({step.key: step for step in steps}.values())  # only a car's newest plan is of any use
-            sent = {id: old for id, (old, _) in plans.items()} | {step.key: step.schedule for step in steps}
-            for id, (_, new) in plans.items():
-                self._aim(self.bookings[id], None if sent[id] == new else schedule.after(new, self.now))
+            arrived = {*(plans.keys() - changed.keys()), *(step.key for step in steps if not step.interim)}
+            for id, future in futures.items():
+                self._aim(self.bookings[id], None if id in arrived else future)
         for step in steps:
             self._issue(self.bookings[step.key], step.schedule, interim=step.interim)
+        return {step.key for step in steps}
+
+    def _steps(self, changed: Mapping[str, tuple[Schedule, Schedule]]) -> list[Step]:
+        self.site.check_capacity()
+        in_doubt = [it for it in self._watched() if it.handover.earlier and it.id not in changed]
+        plans = {**changed, **{it.id: (it.schedule, it.schedule) for it in in_doubt}}
+        holders = {id: self._holder(self.bookings[id]) for id in plans} if len(plans) > 1 else None
+        return list(rollout.roll_out(self.site, plans, holders, in_order=not self.terms.confirm_plans))
 
     def _aim(self, booking: Booking, target: Schedule | None) -> None:
         if target != booking.handover.target:
@@ -187,8 +188,8 @@ class Plans:
     def _holder(self, booking: Booking) -> Holder:
         request, handover = booking.request, booking.handover
         at_charger = self.terms.confirm_plans and request.arrival <= self.now
-        envelope = handover.envelope(booking.schedule, self.now) if at_charger else None
-        return Holder(request.outlet, request.power, envelope, handover.pinned)
+        earlier = tuple(period for plan in handover.earlier for period in plan.schedule) if at_charger else None
+        return Holder(request.outlet, request.power, earlier, handover.pinned)
 
     def _withdraw_plan(self, booking: Booking, *, has_left: bool) -> Booking:
         """End the plan now. Only a car that is still there can go on drawing what its charger holds."""
@@ -215,13 +216,8 @@ class Plans:
         self.revise_at = min(filter(None, times), default=None)
 
     def _watched(self) -> list[Booking]:
-        """Bookings with a plan that is unconfirmed, waiting or cut, in the order of admission."""
-        if not self._in_handover:
-            return []
-        self._in_handover = {
-            id for id in self._in_handover if id in self.bookings and self.bookings[id].holds_until > self.now
-        }
-        return [booking for id, booking in self.bookings.items() if id in self._in_handover]
+        """Bookings with a plan that is unconfirmed, waiting or cut."""
+        return [self.bookings[id] for id, until in self._in_handover.items() if until > self.now]
 
     def _waiting(self) -> list[Booking]:
         return [booking for booking in self._watched() if booking.handover.target is not None]
@@ -231,9 +227,9 @@ class Plans:
         if booking.id in self.bookings or booking.holds_until > self.now:
             self.bookings[booking.id] = booking
         if _needs_watching(booking.handover):
-            self._in_handover.add(booking.id)
+            self._in_handover[booking.id] = booking.holds_until
         else:
-            self._in_handover.discard(booking.id)
+            self._in_handover.pop(booking.id, None)
         return booking
 
 

@@ -57,12 +57,6 @@ class Reservation(NamedTuple):
     slot_seconds: int
     watts: bytes
 
-    @classmethod
-    def of(cls, runs: Runs, now: int) -> "Reservation":
-        runs = runs.copy()
-        runs[:, START] = np.maximum(runs[:, START] - now, 0)
-        return cls(now, 0, runs.astype(STORED_WATTS).tobytes())
-
     def runs(self, arrival: int, now: int) -> Runs:
         stored = np.frombuffer(self.watts, STORED_WATTS).astype(np.int64)
         if not (seconds := self.slot_seconds):

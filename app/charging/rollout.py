@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.charging.schedule import Schedule, after, before, from_steps, lower_of, on_grid
+from app.charging.schedule import Schedule, after, before, exceeds, from_steps, lower_of, on_grid
 from app.charging.site import Site
 from app.charging.terms import Outlet, Power
 from app.charging.wiring import Gauge, Ints, Taps
@@ -27,7 +27,7 @@ class Holder(NamedTuple):
 
     outlet: Outlet = Outlet()
     power: Power = Power(0, 2**31)
-    envelope: Schedule | None = None  # what its charger may hold until it confirms; None if plans count at once
+    earlier: Schedule | None = None  # the periods of other plans that its charger may hold; None if plans count at once
     pinned: bool = False  # then the ledger already counts the envelope
 
 
@@ -60,8 +60,11 @@ def roll_out(
 
     A car that cannot have all of its new plan yet gets an interim one. Sent in order, every car gets there in the end.
     """
-    if len(plans) == 1:
-        yield from (Step(key, new) for key, (old, new) in plans.items() if new != old)
+    changes = [Step(key, new) for key, (old, new) in plans.items() if new != old]
+    rising = [step for step in changes if exceeds(step.schedule, plans[step.key][0])] if len(plans) > 1 else []
+    if len(rising) <= in_order:  # the new plans fit together, so the last to be sent fits whatever it adds
+        yield from (step for step in changes if step not in rising)
+        yield from rising
         return
     room = _Room(site, plans, holders or {})
     waiting = [car for car in room.cars if car.new != car.sent]
@@ -76,13 +79,13 @@ def roll_out(
             return
 
 
-def overloads(site: Site, envelopes: Mapping[str, Schedule], holders: Mapping[str, Holder]) -> list[Overload]:
-    """Where these envelopes, which are those of every car, exceed a limit."""
-    room = _Room(site, {key: (envelope, envelope) for key, envelope in envelopes.items()}, holders)
+def overloads(site: Site, plans: Mapping[str, Schedule], holders: Mapping[str, Holder]) -> list[Overload]:
+    """Where the envelopes of these cars, which are all that there are, exceed a limit."""
+    room = _Room(site, {key: (plan, plan) for key, plan in plans.items()}, holders)
     idle, found = room.capacity.copy(), list[Overload]()
     for car in room.cars:
         idle[car.taps.rows] -= car.taps.load(car.has)
-    edges, gauges = [site.now, *room.ends], [None, *site.wiring.gauges]
+    edges, gauges = [site.now, *room.ends.tolist()], [None, *site.wiring.gauges]
     for row in np.flatnonzero((idle < 0).any(axis=1)).tolist():
         steps = zip(edges, [*np.maximum(-idle[row], 0).tolist(), 0], strict=True)
         periods = from_steps(steps, start=edges[0], end=edges[-1])
@@ -97,27 +100,32 @@ class _Room:
         self, site: Site, plans: Mapping[str, tuple[Schedule, Schedule]], holders: Mapping[str, Holder]
     ) -> None:
         self._now, usual = site.now, Holder()
-        held = {key: holders.get(key, usual).envelope or old for key, (old, _) in plans.items()}
-        until = max((plan[-1].end for plan in (*held.values(), *(new for _, new in plans.values())) if plan), default=0)
+        holding = [holders.get(key, usual) for key in plans]
+        held = [(it.earlier or ()) + old for it, (old, _) in zip(holding, plans.values(), strict=True)]
+        rows = held + [new for _, new in plans.values()]
+        until = max((period.end for row in rows for period in row), default=0)
         slots = site.slots(until)
         slots = slots[: slots["end"].searchsorted(until) + 1]
-        self.ends: list[int] = slots["end"].tolist()
+        self.ends: Ints = slots["end"].copy()
         loads = site.loads(len(slots))
         self.capacity = np.concatenate([slots["capacity"][None], loads["capacity"]])
         self._idle = self.capacity - np.concatenate([slots["planned"][None], loads["planned"]])
-        self.cars = []
-        for key, (old, new) in plans.items():
-            holder = holders.get(key, usual)
-            car = _Car(key, old, new, holder, site.wiring.taps(holder.outlet), self._row(held[key]), self._row(new))
-            counted = np.maximum(car.has, car.wants) if holder.pinned else car.wants
-            self._idle[car.taps.rows] += car.taps.load(counted) - car.taps.load(car.has)
-            self.cars.append(car)
+        has, wants = on_grid(rows, self.ends, site.now).reshape(2, len(plans), -1)
+        self.cars = [
+            _Car(key, *plans[key], holder, site.wiring.taps(holder.outlet), has[index], wants[index])
+            for index, (key, holder) in enumerate(zip(plans, holding, strict=True))
+        ]
+        pinned = np.array([holder.pinned for holder in holding])[:, None]
+        counted = np.where(pinned, np.maximum(has, wants), wants)  # by the ledger
+        self._idle[0] += (counted - has).sum(axis=0)
+        for car, row in zip(self.cars, counted, strict=True) if site.wiring.gauges else ():
+            self._idle[car.taps.rows[1:]] += (car.taps.load(row) - car.taps.load(car.has))[1:]
 
     def fits(self, car: _Car) -> bool:
         """Where a limit has been lowered and is still exceeded, a plan may not even run on for longer within a slot."""
         if (car.wants > self._allowance(car)).any():
             return False
-        if not (exceeded := (self._idle[car.taps.rows] < 0).any(axis=0)).any() or car.holder.envelope is not None:
+        if not (exceeded := (self._idle[car.taps.rows] < 0).any(axis=0)).any() or car.holder.earlier is not None:
             return True
         rises = set(car.new) - set(lower_of(car.new, car.sent))
         return not (self._row(tuple(sorted(rises)))[exceeded]).any()
@@ -127,7 +135,7 @@ class _Room:
 
     def send(self, car: _Car, plan: Schedule) -> Step:
         row = car.wants if plan is car.new else self._row(plan)
-        has = row if car.holder.envelope is None else np.maximum(car.has, row)
+        has = row if car.holder.earlier is None else np.maximum(car.has, row)
         self._idle[car.taps.rows] -= car.taps.load(has) - car.taps.load(car.has)
         car.sent, car.has = plan, has
         return Step(car.key, plan, interim=plan != car.new)
@@ -142,8 +150,9 @@ class _Room:
     def _most_now(self, car: _Car) -> Schedule:
         least, most, step = car.holder.power
         watts = np.minimum(self._allowance(car), most) // step * step
-        steps = zip([self._now, *self.ends], [*np.where(watts >= least, watts, 0).tolist(), 0], strict=True)
-        return from_steps(steps, start=self._now, end=self.ends[-1])
+        steps = zip([self._now, *self.ends.tolist()], [*np.where(watts >= least, watts, 0).tolist(), 0], strict=True)
+        return from_steps(steps, start=self._now, end=int(self.ends[-1]))
 
     def _row(self, plan: Schedule) -> Ints:
-        return on_grid(plan, self.ends, self._now)
+        row: Ints = on_grid([plan], self.ends, self._now)[0]
+        return row

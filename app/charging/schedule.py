@@ -1,6 +1,5 @@
 """Schedules as chargers see them: periods of constant power, in time order, with idle time left out."""
 
-from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Sequence
 from itertools import groupby, pairwise
 from typing import NamedTuple
@@ -8,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from app.charging.engine.rows import paint
 from app.charging.terms import LEAST_CUT_SECONDS
 
 
@@ -49,19 +49,17 @@ def to_steps(schedule: Schedule) -> dict[int, int]:
 
 def to_slots(schedule: Schedule, *, slot_seconds: int, start: int, count: int) -> NDArray[np.int64]:
     """The highest power from `start` on in each of `count` slots, beginning with the slot that holds `start`."""
-    first_end = (start // slot_seconds + 1) * slot_seconds
-    return on_grid(schedule, range(first_end, first_end + count * slot_seconds, slot_seconds), start)
+    ends = (start // slot_seconds + 1 + np.arange(count)) * slot_seconds
+    row: NDArray[np.int64] = on_grid([schedule], ends, start)[0]
+    return row
 
 
-def on_grid(schedule: Schedule, ends: Sequence[int], start: int) -> NDArray[np.int64]:
-    """The highest power from `start` on in each of the consecutive intervals that end at these times."""
-    watts = np.zeros(len(ends), np.int64)
-    for since, until, power in schedule:
-        if until > start:
-            first, last = bisect_right(ends, since), bisect_left(ends, until)
-            if first < len(ends):
-                watts[first], watts[first + 1 : last + 1] = max(watts[first], power), power
-    return watts
+def on_grid(plans: Sequence[Iterable[Period]], ends: NDArray[np.int64], start: int) -> NDArray[np.int64]:
+    """For each plan, whose periods may overlap, its highest power from `start` on in slots that end at these times."""
+    periods = [(row, *period) for row, plan in enumerate(plans) for period in plan if period[1] > start]
+    rows = np.zeros((len(plans), len(ends)), np.int64)
+    paint(np.array(periods, np.int64).reshape(-1, 4), ends, start, rows)
+    return rows
 
 
 def before(schedule: Schedule, moment: int) -> Schedule:
@@ -74,7 +72,8 @@ def after(schedule: Schedule, moment: int) -> Schedule:
 
 def revised(schedule: Schedule, moment: int, future: Schedule) -> Schedule:
     """The same past with another future."""
-    return _merged(before(schedule, moment) + future) if schedule else future
+    past = before(schedule, moment)
+    return past[:-1] + _merged(past[-1:] + future[:1]) + future[1:] if past else future
 
 
 def energy_after(schedule: Schedule, moment: int) -> int:
@@ -99,6 +98,19 @@ def state_before(schedule: Schedule, moment: int) -> tuple[bool, int]:
             break
         since, until = since if start == until else start, end
     return (True, since) if until >= moment else (False, until)
+
+
+def exceeds(one: Schedule, other: Schedule) -> bool:
+    """Whether the first is higher at any instant."""
+    index = 0
+    for start, end, watts in one:
+        while start < end:
+            while index < len(other) and other[index].end <= start:
+                index += 1
+            if index == len(other) or other[index].start > start or other[index].watts < watts:
+                return True
+            start = other[index].end
+    return False
 
 
 def lower_of(one: Schedule, other: Schedule) -> Schedule:

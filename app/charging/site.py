@@ -28,6 +28,7 @@ from app.charging.engine.rows import Runs
 from app.charging.forecast import Forecast
 from app.charging.records import (
     NO_CARS,
+    STORED_WATTS,
     Decision,
     Pledges,
     Prices,
@@ -37,11 +38,13 @@ from app.charging.records import (
     as_cars,
     decision_of,
 )
+from app.charging.schedule import Period, Schedule, on_grid
 from app.charging.terms import RENEWAL_SECONDS, STEADY_SECONDS, Power, Request, Terms
 from app.charging.wiring import Wiring
 
 POLICIES = {"first_come": FIRST_COME, "threshold": THRESHOLD, "forecast": FORECAST}
 NO_RUNS: Runs = np.zeros((0, 4), np.int64)
+_SLACK = {"cars": 8, "cells": 256, "slots": 16, "loads": 0}  # so that a small book seldom has to grow
 _NO_VERDICTS: Records = np.zeros(0, VERDICT)
 
 
@@ -83,7 +86,7 @@ class Site:
 
     def copy(self) -> "Site":
         twin = copy.copy(self)
-        twin._book = Book(*(table.copy() for table in self._book))
+        twin._book = Book(*(_resized(table, len(table)) for table in self._book))
         twin._state = twin._book.state[0]
         return twin
 
@@ -146,7 +149,7 @@ class Site:
         self._run(events.REVISE_AS_DUE if as_due else events.REVISE)
 
     def next_revision(self) -> int | None:
-        moment = events.next_revision(self._book)
+        moment = events.next_revision(self._book) if self.terms.pull_forward else NEVER
         return None if moment == NEVER else moment
 
     def refit(self, newcomers: Records = NO_CARS, *, move_others: bool) -> None:
@@ -196,8 +199,11 @@ class Site:
             revised[numbers] = False
         return numbers
 
-    def runs(self, number: int) -> Runs:
-        return rows.read(self._book, number)
+    def plan(self, number: int) -> tuple[Schedule, Reservation]:
+        """A car's schedule from now on, and its reservation."""
+        runs, periods = rows.read(self._book, number)
+        stored = runs.astype(STORED_WATTS, copy=False).tobytes()
+        return tuple(map(Period._make, periods.tolist())), Reservation(self.now, 0, stored)
 
     def rows(self, number: int) -> tuple[int, NDArray[np.int32]]:
         """The energy that a car is owed, and its held and planned watts for what is left of its stay."""
@@ -210,7 +216,7 @@ class Site:
         self._describe(until)
         ends = self._book.slots["end"][: self._state["slot_count"]]
         end = max(int(ends.searchsorted(until)), self._state["running"], self._state["horizon"] - 1) + 1
-        return self._book.slots[self._state["running"] : end].copy()
+        return _resized(self._book.slots[self._state["running"] : end], end - self._state["running"])
 
     def loads(self, count: int) -> Records:
         """The gauges in this many slots from the running one on, one row a gauge."""
@@ -285,7 +291,7 @@ class Site:
         until += RENEWAL_SECONDS + STEADY_SECONDS + 3 * seconds
         if until <= start:
             return
-        edges = np.arange(start, until + 8 * seconds, seconds)  # a few more, so that this is seldom needed
+        edges = np.arange(start, until + 24 * seconds, seconds)  # a few more, so that this is seldom needed
         if cuts := self._cuts[bisect_left(self._cuts, start) : bisect_left(self._cuts, edges[-1])]:
             edges = np.union1d(edges, cuts)
         first, gauges = int(self._state["slot_count"]), len(self.wiring.gauges)
@@ -313,9 +319,14 @@ class Site:
     def _grow(self, table: str, size: int) -> None:
         old = getattr(self._book, table)
         if size > len(old):
-            new = np.zeros(size + size // 4, old.dtype)
-            new[: len(old)] = old
-            self._book = self._book._replace(**{table: new})
+            self._book = self._book._replace(**{table: _resized(old, size + size // 4 + _SLACK[table])})
+
+
+def _resized(table: Records, size: int) -> Records:
+    """It is copied as bytes, since NumPy would copy records field by field."""
+    new = np.zeros(size, table.dtype)
+    new.view(np.uint8)[: table.nbytes] = table.view(np.uint8)
+    return new
 
 
 def compile_engine() -> None:
@@ -325,5 +336,6 @@ def compile_engine() -> None:
     site.next_revision()
     site.check_capacity()
     site.list_prices(site.slots())
-    site.pin(0, site.runs(0))
+    site.pin(0, NO_RUNS)
+    on_grid([site.plan(0)[0]], site.slots()["end"].copy(), 0)
     site.remove(0)

@@ -10,7 +10,6 @@ from app.charging import amending, limits, metering, schedule
 from app.charging.amending import Refused as Refused
 from app.charging.booking import Booking, Reading, Status
 from app.charging.handover import Handover
-from app.charging.ledger import plan_of
 from app.charging.plans import REBUILD_SECONDS as REBUILD_SECONDS
 from app.charging.plans import Plans
 from app.charging.records import Decision, Prices
@@ -39,9 +38,9 @@ class Station(Plans):
         """
         while self.revise_at is not None and self.revise_at <= now:
             self.move_to(self.revise_at if punctual else now)
-            due = [it for it in self._watched() if (it.handover.due_at or now + 1) <= self.now]
-            for booking in due:
-                self._attend_to(booking)
+            due = [it.id for it in self._watched() if (it.handover.due_at or now + 1) <= self.now]
+            for id in self.ledger.in_order(due):
+                self._attend_to(self.bookings[id])
             self._revise(as_due=True)
         self.move_to(now)
 
@@ -54,7 +53,7 @@ class Station(Plans):
         """The booking that `admit` would make."""
         trial = self.site.copy()
         booking = _decided(trial, "", "", request, charger)
-        return booking._replace(schedule=plan_of(trial, len(trial.cars) - 1)[0] if booking.decision.admitted else ())
+        return booking._replace(schedule=trial.plan(len(trial.cars) - 1)[0] if booking.decision.admitted else ())
 
     def admit(
         self,
@@ -162,7 +161,7 @@ class Station(Plans):
             self._update(confirmed, replan=False)
         else:
             self._keep(confirmed)
-        if old.pinned or self._waiting():
+        if old.pinned or (new.earlier != old.earlier and self._waiting()):
             self._revise(unpinned=old.pinned)
         else:
             self._schedule()

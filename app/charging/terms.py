@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
+from functools import lru_cache
 from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -30,14 +31,17 @@ Policy = Literal["threshold", "forecast", "first_come"]
 Reason = Literal["below_threshold", "no_capacity", "stay_too_short"]
 
 
+@lru_cache(maxsize=256)
 def watts_at_most(kw: float) -> int:
     return math.floor(round(kw * 1000, 6))
 
 
+@lru_cache(maxsize=256)
 def watts_at_least(kw: float) -> int:
     return math.ceil(round(kw * 1000, 6))
 
 
+@lru_cache(maxsize=1024)
 def joules(kwh: float) -> int:
     """Rounded up, so that a promise in joules covers the promise in kWh."""
     return math.ceil(round(kwh * JOULES_PER_KWH, 3))

@@ -45,6 +45,7 @@ class Wiring:
         for limit in terms.limits if terms.circuits else ():
             self._limits[limit.circuit].append(limit)
         self.gauges: list[Gauge] = []
+        self._taps: dict[Outlet, Taps] = {}
         own: dict[str, list[tuple[int, int]]] = defaultdict(list)
         for circuit in terms.circuits:
             ratings: list[Circuit | Limit] = [circuit, *self._limits[circuit.id]]
@@ -76,7 +77,10 @@ class Wiring:
         return cars
 
     def taps(self, outlet: Outlet) -> Taps:
-        return self.taps_of(circuit_key(outlet.circuit), line_bits(outlet.lines), outlet.volts, outlet.phases)
+        if outlet not in self._taps:
+            key, lines = circuit_key(outlet.circuit), line_bits(outlet.lines)
+            self._taps[outlet] = self.taps_of(key, lines, outlet.volts, outlet.phases)
+        return self._taps[outlet]
 
     def taps_of(self, circuit: int, lines: int, volts: int, phases: int) -> Taps:
         """The same, from the fields of the engine's record of a car."""

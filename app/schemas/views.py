@@ -14,11 +14,11 @@ from app.schemas.replies import Answer, ChargerRecord, Guarantee, Obstacle, Peri
 from app.schemas.stations import StationSettings
 
 # Most times in a reply are slot boundaries, which come up again and again.
-stamp = lru_cache(maxsize=4096)(utc_text)
+stamp = lru_cache(maxsize=16384)(utc_text)
 
 
 def kwh(energy: int) -> float:
-    return round(energy / JOULES_PER_KWH, 7)
+    return round(energy / JOULES_PER_KWH, 7) if energy else 0.0
 
 
 def periods(schedule: Schedule) -> list[PeriodRecord]:

@@ -9,6 +9,7 @@ import random
 import time
 from collections.abc import Awaitable, Callable
 from functools import partial
+from typing import NamedTuple
 
 from sqlalchemy import Connection
 
@@ -69,16 +70,11 @@ async def erase_due(runtime: Runtime) -> None:
 
 async def set_clock(runtime: Runtime, target: int) -> None:
     """Move the manual clock, stopping at each midnight on the way, as real time would."""
-    await runtime.write(partial(_start_clock, target))
     failed: set[str] = set()
-    while due := [
-        it for it in await runtime.read(partial(lessons.due, now=target, unclaimed=False)) if it[0] not in failed
-    ]:
-        midnight = due[0][1]
-        await runtime.write(partial(_move_clock, midnight))
-        failed.update([id for id, ended_at in due if ended_at == midnight and not await learn_day(runtime, id)])
-    await runtime.write(partial(_move_clock, target))
-    await revise_due(runtime)
+    while (step := await runtime.write(partial(_step_clock, target, failed))).days_over:
+        failed.update([id for id in step.days_over if not await learn_day(runtime, id)])
+    if step.revisions_due:
+        await revise_due(runtime)
     if runtime.retention_days:
         await erase_due(runtime)
 
@@ -119,6 +115,20 @@ async def _attempt(chore: Callable[[], Awaitable[None]]) -> None:
         log.warning("background work is delayed", extra={"fields": {"cause": str(error)}})
     except Exception:
         log.exception("background work failed")
+
+
+class _Step(NamedTuple):
+    days_over: list[str]  # the stations whose midnight it is
+    revisions_due: bool
+
+
+def _step_clock(target: int, failed: set[str], connection: Connection) -> _Step:
+    """Move to the next midnight that ends a day to learn, or else to the target."""
+    _start_clock(target, connection)
+    due = [it for it in lessons.due(connection, now=target, unclaimed=False) if it[0] not in failed]
+    _move_clock(due[0][1] if due else target, connection)
+    revise_at = stations.oldest_revision(connection)
+    return _Step([id for id, ended_at in due if ended_at == due[0][1]], revise_at is not None and revise_at <= target)
 
 
 def _start_clock(target: int, connection: Connection) -> None:

@@ -4,16 +4,15 @@ from collections.abc import Sequence
 from itertools import takewhile
 from typing import Any
 
-from sqlalchemy import Connection, Row, bindparam, delete, func, insert, literal_column, select
+from sqlalchemy import Connection, Row, bindparam, delete, func, literal_column, select
 
-from app.store import facts
+from app.store import bulk, facts
 from app.store.tables import changes, requests
 
 FEED_LOCK = 0x616D7002
 PRUNED_AT_ONCE = 2000
 
 _LOCK = select(func.pg_advisory_xact_lock(FEED_LOCK))
-_INSERT = insert(changes)
 _WITH_METADATA = select(changes, requests.c.metadata).outerjoin(requests, requests.c.id == changes.c.request_id)
 _SPAN = select(
     facts.subquery("changes_pruned_through"),
@@ -35,7 +34,7 @@ def append(connection: Connection, rows: Sequence[dict[str, Any]]) -> None:
     """
     if connection.dialect.name != "sqlite":
         connection.execute(_LOCK)
-    connection.execute(_INSERT, rows)
+    bulk.insert(connection, changes, rows)
 
 
 def after(connection: Connection, seq: int, *, station_id: str | None, limit: int) -> Sequence[Row[Any]]:

@@ -12,6 +12,8 @@ import orjson
 from sqlalchemy import URL, Connection, create_engine, event, exc, make_url
 from sqlalchemy.engine import ExceptionContext
 
+from app.store.bulk import as_json
+
 LOCK_WAIT_SECONDS = 3
 CONNECTIONS = 10
 POSTGRES_SESSION = (
@@ -58,7 +60,7 @@ class Database:
             pool_use_lifo=True,
             pool_pre_ping=not self.is_sqlite,
             hide_parameters=True,
-            json_serializer=lambda document: orjson.dumps(document, default=list).decode(),
+            json_serializer=as_json,
             json_deserializer=orjson.loads,
             # On SQLite the driver's own transaction handling is off, so that we choose the kind of BEGIN.
             connect_args={"isolation_level": None, "timeout": LOCK_WAIT_SECONDS} if self.is_sqlite else {},

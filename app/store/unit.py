@@ -5,26 +5,23 @@ from collections import OrderedDict
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, bindparam, insert, select, update
+from sqlalchemy import Connection, bindparam, select
 
 from app.charging.booking import Booking
 from app.charging.records import Prices
 from app.charging.terms import Limit
 from app.schemas.stations import StationSettings
-from app.store import bookings, changes, rows, stations, tables
+from app.store import bookings, bulk, changes, rows, stations, tables
 from app.store.bookings import Found
 from app.store.stations import StoredStation
 
 CACHED_STATIONS = 2000
 IDLE_SECONDS = 3600  # loading a station again takes milliseconds
 
-_stations, _requests = tables.stations, tables.requests
+_stations = tables.stations
 _VERSIONS = select(_stations.c.id, _stations.c.version).where(_stations.c.id.in_(bindparam("ids", expanding=True)))
 # Every process locks in the same order, so two batches cannot deadlock. On SQLite, BEGIN IMMEDIATE is the lock.
 LOCK_STATIONS = _VERSIONS.order_by(_stations.c.id).with_for_update()
-_UPDATE_STATION = update(_stations).where(_stations.c.id == bindparam("key"))
-_UPDATE_REQUEST = update(_requests).where(_requests.c.id == bindparam("key"))
-_INSERT_REQUEST = insert(_requests)
 
 
 class Cache(OrderedDict[str, StoredStation]):
@@ -111,14 +108,10 @@ class Unit:
         changed = [station for station in self._stations.values() if self._save_rare_changes(station)]
         touched = {id: booking for station in changed for id, booking in station.live.touched.items()}
         inserts = [rows.new_booking_row(found.station_id, touched.pop(id)) for id, found in self._new.items()]
-        updates = [{"key": id, **rows.revised_booking_row(booking)} for id, booking in touched.items()]
-        for statement, parameters in (
-            (_INSERT_REQUEST, inserts),
-            (_UPDATE_REQUEST, updates),
-            (_UPDATE_STATION, list(map(_next_station_row, changed))),
-        ):
-            if parameters:
-                self.connection.execute(statement, parameters)
+        updates = [{**rows.revised_booking_row(booking), "id": id} for id, booking in touched.items()]
+        bulk.insert(self.connection, tables.requests, inserts)
+        bulk.update(self.connection, tables.requests, updates)
+        bulk.update(self.connection, tables.stations, list(map(_next_station_row, changed)))
         written_at = int(time.time())
         if feed := [rows.change_row(it.id, change, written_at) for it in changed for change in it.live.changes]:
             changes.append(self.connection, feed)
@@ -145,7 +138,6 @@ class Unit:
 def _next_station_row(station: StoredStation) -> dict[str, Any]:
     station.version, pledges = stations.new_version(), station.live.pledges
     return {
-        "key": station.id,
         "version": station.version,
         "as_of": station.live.now,
         "revise_at": station.live.revise_at,
@@ -153,4 +145,5 @@ def _next_station_row(station: StoredStation) -> dict[str, Any]:
         "learned_until": station.learned_until,
         "pledges": pledges._asdict() if pledges else None,
         "cuts": station.live.cuts or None,
+        "id": station.id,
     }

@@ -6,7 +6,7 @@ from app.charging.engine.filling import Basin, pour, volume
 from app.charging.engine.loads import headroom, hold, plan, release, write
 from app.charging.engine.pricing import free_basin, own_basin
 from app.charging.engine.steadiness import at_present, before, conclude, replan_steadily, see_through
-from app.charging.terms import NEGLIGIBLE_JOULES
+from app.charging.terms import NEGLIGIBLE_JOULES, STEADY_SECONDS
 
 
 @compiled
@@ -36,10 +36,11 @@ def follow(book: Book, car: Car) -> None:
         car.moved = False
         return
     first, end = stay(state, car)
-    basin = free_basin(book, car, True) if missing(book, car) > 0 else _basin_to_drain(book, car)
+    on, since = at_present(book, car)
+    resting = not on and state.now - since < STEADY_SECONDS  # then what it holds in the running slot is of no use
+    basin = free_basin(book, car, True) if resting or missing(book, car) > 0 else _basin_to_drain(book, car)
     for slot in range(first, min(end, first + len(basin))):
         basin[slot - first].reach = max(basin[slot - first].reach, headroom(book, car, slot, 1.0))
-    on, since = at_present(book, car)
     replan_steadily(basin, car, car.owed, on, since)
     reserve(book, car, basin)
 

@@ -7,6 +7,7 @@ from app.charging.engine.book import FIRST_COME, Book, Car, Slot, State, seconds
 from app.charging.engine.compiling import allocating, compiled, inlined
 from app.charging.engine.filling import Basin, Column, new_basin
 from app.charging.engine.loads import fullest, headroom
+from app.charging.terms import STEADY_SECONDS
 
 TIE = 1e-9  # at a flat tariff every request is a tie, so float noise must not decide
 REFERENCE_UTILIZATION = 0.6
@@ -63,9 +64,11 @@ def free_basin(book: Book, car: Car, by_plan: bool) -> Basin:
 @allocating
 def own_basin(book: Book, car: Car, first: int) -> Basin:
     """The car's stay from a slot on, with room only for what it holds. Pouring less drains its dearest slots."""
-    end = stay(book.state[0], car)[1]
-    while end > first + 1 and not book.cells[car.cell + end - 1].held and not book.cells[car.cell + end - 2].held:
-        end -= 1  # a long stay that is nearly served has little left to pour
+    end = last = stay(book.state[0], car)[1]
+    while last > first and not book.cells[car.cell + last - 1].held:
+        last -= 1
+    # A long stay that is nearly served has little left to pour, and needs only enough beyond it to steady a burst.
+    end = min(end, last + 1 + STEADY_SECONDS // book.state[0].slot_seconds)
     basin = new_basin(max(0, end - first))
     for slot in range(first, end):
         column = basin[slot - first]

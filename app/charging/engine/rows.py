@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.charging.engine.book import Book, Car, Table, drawable, extent, missing, seconds_in, seconds_parked
-from app.charging.engine.compiling import compiled, entry_point
+from app.charging.engine.compiling import allocating, compiled, entry_point
 from app.charging.engine.loads import write
 from app.charging.engine.roster import enter, leave
 from app.charging.engine.timing import set_time
@@ -17,18 +17,34 @@ START, HELD, PLANNED, PINNED = range(4)
 
 
 @entry_point
-def read(book: Book, number: int) -> Runs:
-    car = book.cars[number]
-    first, end = extent(book.state[0], car)
-    runs, count, last = np.zeros((max(0, end - first) + 1, 4), np.int64), 0, (0, 0, 0)
+def read(book: Book, number: int) -> tuple[NDArray[np.int32], NDArray[np.int64]]:
+    """The car's runs as they are stored, each starting so many seconds from now, and its plan's periods."""
+    state, car = book.state[0], book.cars[number]
+    first, end = extent(state, car)
+    runs, count, last = np.zeros((max(0, end - first) + 1, 4), np.int32), 0, (0, 0, 0)
     for slot in range(first, end + 1):
         cell = book.cells[car.cell + min(slot, end - 1)]
         row = (int(cell.held), int(cell.planned), int(cell.pinned)) if slot < end else (0, 0, 0)
         if row != last:
-            runs[count, START] = book.slots[slot].start if slot < end else book.slots[slot - 1].end
+            runs[count, START] = max(
+                0, (book.slots[slot].start if slot < end else book.slots[slot - 1].end) - state.now
+            )
             runs[count, HELD], runs[count, PLANNED], runs[count, PINNED] = last = row
             count += 1
-    return runs[:count]
+    return runs[:count], _periods(runs[:count], state.now, car)
+
+
+@entry_point
+def paint(periods: NDArray[np.int64], ends: NDArray[np.int64], now: int, rows: NDArray[np.int64]) -> None:
+    """Raise rows of slots, which end at these times, to these periods from now on: (row, start, end, watts)."""
+    for index in range(len(periods)):
+        row, start, end, watts = periods[index, 0], periods[index, 1], periods[index, 2], periods[index, 3]
+        first, last = 0, len(ends)
+        while first < last:
+            middle = (first + last) // 2
+            first, last = (middle + 1, last) if ends[middle] <= start else (first, middle)
+        while end > now and first < len(ends) and (not first or ends[first - 1] < end):
+            rows[row, first], first = max(rows[row, first], watts), first + 1
 
 
 @entry_point
@@ -66,6 +82,19 @@ def pin(book: Book, number: int, runs: Runs) -> None:
 @entry_point
 def remove(book: Book, number: int) -> None:
     leave(book, book.cars[number])
+
+
+@allocating
+def _periods(runs: NDArray[np.int32], now: int, car: Car) -> NDArray[np.int64]:
+    periods, count = np.zeros((len(runs), 3), np.int64), 0
+    for index in range(len(runs) - 1):
+        start, watts = max(now + runs[index, START], car.arrival), runs[index, PLANNED]
+        end = min(now + runs[index + 1, START], car.stops_at, car.stays_until)
+        if watts and start < end:
+            if not (count and periods[count - 1, 1] == start and periods[count - 1, 2] == watts):
+                periods[count, 0], periods[count, 2], count = start, watts, count + 1
+            periods[count - 1, 1] = end
+    return periods[:count]
 
 
 @compiled

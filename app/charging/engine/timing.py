@@ -1,6 +1,6 @@
 """Time passes with the plans as they stand, and some moments call for new ones."""
 
-from app.charging.engine.book import NEVER, Book, Car, slot_at, start_in
+from app.charging.engine.book import NEVER, Book, Car, round_up, slot_at, start_in
 from app.charging.engine.compiling import allocating, compiled, inlined
 from app.charging.engine.loads import hold, release
 from app.charging.engine.planning import settle
@@ -38,7 +38,7 @@ def set_time(book: Book, moment: int) -> None:
         state.running += 1
     # A loan can start as late as the end of the last slot that is being shared out, and must then run for a while.
     last_start = ((moment + RENEWAL_SECONDS) // state.slot_seconds + 1) * state.slot_seconds
-    while book.slots[state.near].start < last_start + STEADY_SECONDS:
+    while book.slots[state.near].start < last_start + round_up(STEADY_SECONDS, state.slot_seconds):
         state.near += 1
 
 

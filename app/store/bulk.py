@@ -1,0 +1,50 @@
+"""Writing many rows of one shape. SQLAlchemy's work for each parameter would cost more than the database's does."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import orjson
+from sqlalchemy import JSON, Connection, Table
+
+Rows = Sequence[dict[str, Any]]
+
+
+def insert(connection: Connection, table: Table, rows: Rows) -> None:
+    if rows:
+        _execute(connection, table, rows, updating=False)
+
+
+def update(connection: Connection, table: Table, rows: Rows) -> None:
+    """The last entry of each row says which row it is."""
+    if rows:
+        _execute(connection, table, rows, updating=True)
+
+
+def as_json(document: object) -> str:
+    return orjson.dumps(document, default=list).decode()
+
+
+def _execute(connection: Connection, table: Table, rows: Rows, *, updating: bool) -> None:
+    statement, documents = _statement(table, tuple(rows[0]), connection.dialect.name == "sqlite", updating)
+    parameters = []
+    for row in rows:
+        values = list(row.values())
+        for index in documents:
+            if values[index] is not None:
+                values[index] = as_json(values[index])
+        parameters.append(tuple(values))
+    connection.exec_driver_sql(statement, parameters)
+
+
+@cache
+def _statement(table: Table, names: tuple[str, ...], is_sqlite: bool, updating: bool) -> tuple[str, list[int]]:
+    """The SQL, and which of its parameters are JSON. Names come from the table, and never from a user."""
+    columns = [table.c[name] for name in names]
+    documents = [index for index, column in enumerate(columns) if isinstance(column.type, JSON)]
+    marks = ["?" if is_sqlite else "%s::json" if index in documents else "%s" for index in range(len(names))]
+    quoted = [f'"{column.name}"' for column in columns]
+    if not updating:
+        return f"INSERT INTO {table.name} ({', '.join(quoted)}) VALUES ({', '.join(marks)})", documents
+    *settings, key = (f"{name} = {mark}" for name, mark in zip(quoted, marks, strict=True))
+    return f"UPDATE {table.name} SET {', '.join(settings)} WHERE {key}", documents
