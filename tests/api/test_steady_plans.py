@@ -118,6 +118,17 @@ def test_a_car_that_has_just_stopped_rests_before_it_makes_up_a_deficit(garage, 
     assert (brief(record), energy(record, since=9) >= 0.14, record["shortfall_kwh"]) == ([], True, 0)
 
 
+@pytest.mark.parametrize("settings", [{}, {"partial_admission": True}, {"slot_minutes": 60}])
+def test_so_does_one_that_stopped_inside_a_slot_with_hours_to_go(garage, settings):
+    garage.open(**settings)
+    stopped = plan(garage.plug("a", 2.3, 16))[-1][1]
+    for seconds in (40, 100):
+        garage.go(stopped + seconds / 3600)
+        garage.meter("a", 2.2)
+    record = garage.record("a")
+    assert (brief(record), energy(record, since=garage.now) >= 0.1, record["shortfall_kwh"]) == ([], True, 0)
+
+
 def test_one_that_is_read_in_the_second_at_which_its_plan_ends_goes_on(garage):
     garage.open()
     garage.plug("a", 4.14, "09:08")
