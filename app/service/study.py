@@ -11,20 +11,19 @@ from sqlalchemy import Connection
 
 from app.charging import learning, schedule
 from app.charging.booking import Booking
-from app.charging.engine.book import NEVER
 from app.charging.learning import Day, Lesson
 from app.charging.records import Prices, Progress, Records, as_cars
 from app.charging.replay import as_seen
-from app.charging.terms import JOULES_PER_KWH, Terms, joules
+from app.charging.terms import Terms
 from app.schemas.replies import DayRecord
 from app.schemas.requests import DAY, FURTHEST_BOOKING_DAYS, LONGEST_STAY_DAYS
 from app.schemas.stations import StationSettings
-from app.schemas.views import kwh
+from app.service import tally
+from app.service.tally import RANGE_TOLERANCE as RANGE_TOLERANCE
 from app.store import bookings, lessons, stations
 from app.store.database import Database
 
 NICENESS = 10
-RANGE_TOLERANCE = 1e-9
 
 
 class DayErased(Exception):
@@ -45,9 +44,13 @@ def study(database: Database, assignment: Assignment) -> tuple[Lesson, DayRecord
     with database.reading() as connection:
         terms, day, asked = _read_day(connection, assignment)
         memory = lessons.memory_of(connection, assignment.station_id)
+        earlier = bookings.carried_into(connection, assignment.station_id, assignment.since)
     seen = learning.look_back(terms, day)
     lesson = learning.learn(terms, day, assignment.prices, memory, learner=assignment.settings.learner, seen=seen)
-    return lesson, _record(terms, asked, end=day.end, bound=seen.bound, next_alpha=lesson.prices.alpha)
+    since, next_alpha = assignment.since, lesson.prices.alpha
+    return lesson, tally.day_record(
+        terms, asked, earlier, since=since, end=day.end, bound=seen.bound, next_alpha=next_alpha
+    )
 
 
 def study_in_worker(url: str, assignment: Assignment) -> tuple[Lesson, DayRecord]:
@@ -74,7 +77,7 @@ def _read_day(connection: Connection, assignment: Assignment) -> tuple[Terms, Da
     earlier = [booking for booking in bookings.carried_into(connection, id, start) if _at(booking, start).wanted]
     carried = _as_seen(earlier, [_at(booking, start) for booking in earlier], end)
     requests = _as_seen(counted, [_as_asked(booking) for booking in counted], end)
-    return terms, Day(start, end, carried, requests, np.array(list(map(_taken, counted)), np.int64)), asked
+    return terms, Day(start, end, carried, requests, np.array(list(map(tally.taken, counted)), np.int64)), asked
 
 
 def _as_seen(booked: Sequence[Booking], progress: Sequence[Progress], end: int) -> Records:
@@ -104,43 +107,3 @@ def _at(booking: Booking, moment: int) -> Progress:
     if booking.request.left_at is not None and not booking.reading:
         owed = booking.owed_at(moment)  # its plan was cut short when it left
     return first._replace(owed=owed, wanted=owed, taken=taken)
-
-
-def _taken(booking: Booking) -> int:
-    """The energy that the car turned out to want, which is less than it asked for if it left early or was full."""
-    asked = joules(booking.request.energy_kwh)
-    if not booking.decision.admitted:
-        return asked
-    return min(asked, max(schedule.energy_of(booking.schedule), _delivered(booking) + booking.shortfall))
-
-
-def _delivered(booking: Booking, end: int = NEVER) -> int:
-    """A car that has not left counts with its plan, for as long as the bound takes it to stay after the day's end."""
-    request = booking.request
-    delivered = max(0, booking.delivered_at(max(end, request.departure) if request.left_at is None else NEVER))
-    return min(delivered, joules(request.energy_kwh) or delivered)
-
-
-def _earned(booking: Booking, end: int) -> float:
-    if booking.request.partial:
-        return booking.request.density * _delivered(booking, end) / JOULES_PER_KWH
-    if booking.status not in ("admitted", "finished"):
-        return 0.0
-    return booking.request.value * (1 - booking.shortfall / _taken(booking) if booking.shortfall else 1)
-
-
-def _record(terms: Terms, asked: Sequence[Booking], *, end: int, bound: float, next_alpha: float) -> DayRecord:
-    low, high = terms.low * (1 - RANGE_TOLERANCE), terms.high * (1 + RANGE_TOLERANCE)
-    return {
-        "date": terms.day_of(asked[0].request.asked_at).isoformat(),
-        "alpha": asked[-1].decision.alpha,
-        "next_alpha": next_alpha,
-        "requests": len(asked),
-        "admitted": sum(booking.decision.admitted for booking in asked),
-        "value": sum(_earned(booking, end) for booking in asked),
-        "hindsight_bound": bound,
-        "outside_value_range": sum(not low <= it.request.density <= high for it in asked),
-        "guard_overruled": sum(booking.decision.overruled for booking in asked),
-        "promised_kwh": kwh(sum(booking.promised for booking in asked if booking.status != "cancelled")),
-        "delivered_kwh": kwh(sum(_delivered(booking, end) for booking in asked)),
-    }

@@ -44,6 +44,20 @@ def test_a_car_that_is_still_on_spare_power_at_midnight_counts_until_then(garage
     assert (day["delivered_kwh"], day["value"], day["hindsight_bound"]) == pytest.approx((20, 20 * U, 20 * U))
 
 
+@pytest.mark.parametrize("by", [None, 30])
+def test_spare_power_after_midnight_counts_on_the_next_day(garage, by):
+    garage.open(**SMALL)
+    garage.go(22)
+    garage.plug("a", 100, by, L)
+    garage.go(30)
+    garage.finish("a", 80)
+    garage.plug("b", 1, 31, L)
+    garage.go(48)
+    days = garage.all("/stations/depot/days")
+    assert [sum(day[name] for day in days) for name in ("delivered_kwh", "value")] == pytest.approx([81, 81 * L])
+    assert all(day["value"] <= day["hindsight_bound"] + 1e-9 for day in days)
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_no_day_earns_more_than_its_bound(garage, seed):
     draw, wiring = random.Random(seed), [{"id": "main", "max_amps": 20}] * (seed % 2)
