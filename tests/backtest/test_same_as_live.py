@@ -110,7 +110,7 @@ def assert_same_as_live(scenario, database_url, **changes):
     promised = np.array([car.record["promised_kwh"] * JOULES_PER_KWH for car in cars])
     assert 0 < outcome.drivers.promised < 1
     assert [car.record["admitted"] for car in cars] == outcome.admitted.tolist()
-    assert Drivers.of(true_needs(requests), taken, promised) == pytest.approx(outcome.drivers)
+    assert Drivers.of(true_needs(requests), taken, promised) == pytest.approx(tuple(outcome.drivers))
     assert calendar.totals(taken * requests["density"] / JOULES_PER_KWH) == pytest.approx(outcome.daily_values)
     if not reports:
         assert [day["value"] for day in days] == pytest.approx(outcome.daily_values)
