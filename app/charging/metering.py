@@ -40,6 +40,14 @@ def read(booking: Booking, reading: Reading, now: int) -> Booking:
     return booking._replace(reading=reading, reading_stamp=stamp if stamp > now else None, intake=intake, margin=margin)
 
 
+def doubt_about(booking: Booking, reading: Reading, now: int) -> Implausible | None:
+    try:
+        read(booking, reading, now)
+    except Implausible as doubt:
+        return doubt
+    return None
+
+
 def shortfall_under(booking: Booking, future: Schedule, now: int) -> int:
     """What this plan leaves of the promise. Once the departure has passed, no plan changes that."""
     if booking.status != "admitted" or not (departure := booking.request.departure):

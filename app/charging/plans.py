@@ -69,8 +69,7 @@ class Plans:
         if any(booking.holds_until > moment for booking in reversed(self.bookings.values())):
             ledger, self.now = self.ledger, moment
             ledger.site.advance(moment)
-            for id, _, reservation in ledger.take_revised():
-                self._keep(self.bookings[id]._replace(reservation=reservation))
+            self._keep_reservations()
             for booking in waiting:  # the engine has counted energy that they were not given
                 ledger.update(self.bookings[booking.id], moment)
         else:
@@ -156,7 +155,15 @@ class Plans:
         for booking in (self.bookings[id] for id in futures if id not in issued):
             if not booking.revision or (self.terms.confirm_plans and booking.shortfall != shortfalls[booking.id]):
                 self._issue(booking, booking.schedule)
+        if any(self.bookings[id].handover.pinned for id in issued):  # their chargers may now hold more
+            self._pin_envelopes()
+            self._keep_reservations()
         self._schedule()
+
+    def _keep_reservations(self) -> None:
+        """Note the rows that have changed with no change of plan."""
+        for id, _, reservation in self.ledger.take_revised():
+            self._keep(self.bookings[id]._replace(reservation=reservation))
 
     def _roll_out(self, futures: Mapping[str, Schedule]) -> set[str]:
         """Publish as much of these plans as is safe, and say which cars got an entry."""

@@ -90,25 +90,13 @@ class Station(Plans):
 
     def finish(self, booking: Booking, reading: Reading | None) -> tuple[Booking, metering.Implausible | None]:
         """The car has left, before its booking ended or after. It also says why, if the reading was left out."""
-        doubt = None
-        try:
-            reading = reading if reading and metering.read(booking, reading, self.now) else None
-        except metering.Implausible as error:
-            reading, doubt = None, error
+        doubt = metering.doubt_about(booking, reading, self.now) if reading else None
+        reading = None if doubt else reading
         if booking.status_at(self.now) == "admitted":
             return self.end(booking, "finished", reading), doubt
         if booking.handover.is_open:
             booking = self._release(booking)
         return self.meter(booking, reading) if reading else booking, doubt
-
-    def _release(self, booking: Booking) -> Booking:
-        """The charger of a booking that has ended gives nothing more."""
-        ledger = self.ledger
-        booking = self._keep(booking._replace(handover=Handover(booking.handover.confirmed)))
-        if booking.id in ledger:
-            ledger.remove(booking.id)
-            self._revise()
-        return booking
 
     def meter(self, booking: Booking, reading: Reading) -> Booking:
         """Plan the rest from what the car has really had. It raises `Implausible` for a reading that cannot be true."""
@@ -194,6 +182,15 @@ class Station(Plans):
         self._drop_ledger()
         self.prices = prices
 
+    def _release(self, booking: Booking) -> Booking:
+        """The charger of a booking that has ended gives nothing more."""
+        ledger = self.ledger
+        booking = self._keep(booking._replace(handover=Handover(booking.handover.confirmed)))
+        if booking.id in ledger:
+            ledger.remove(booking.id)
+            self._revise()
+        return booking
+
     def _after_end(self, booking: Booking) -> Booking:
         """A booking that has ended holds only what its charger may still give."""
         if booking.holds_until <= self.now:
@@ -239,11 +236,7 @@ def _is_news(old: Booking, new: Booking, now: int) -> bool:
     if (before.owed, before.wanted) == (after.owed, after.wanted):
         return False
     planned = schedule.energy_after(old.target, now)
-    due = schedule.energy_between(old.target, now, old.request.departure)
-    lacks = after.owed - due > METER_TOLERANCE or (after.wanted > planned + METER_TOLERANCE >= before.wanted)
-    return (
-        lacks
-        or planned - after.wanted > METER_TOLERANCE
-        or before.owed - after.owed > METER_TOLERANCE
-        or not after.wanted
-    )
+    is_short = after.owed - schedule.energy_between(old.target, now, old.request.departure) > METER_TOLERANCE
+    ends_too_soon = after.wanted > planned + METER_TOLERANCE >= before.wanted
+    is_ahead = max(planned - after.wanted, before.owed - after.owed) > METER_TOLERANCE or not after.wanted
+    return is_short or ends_too_soon or is_ahead

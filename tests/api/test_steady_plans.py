@@ -118,7 +118,7 @@ def test_a_car_that_has_just_stopped_rests_before_it_makes_up_a_deficit(garage, 
     assert (brief(record), energy(record, since=9) >= 0.14, record["shortfall_kwh"]) == ([], True, 0)
 
 
-@pytest.mark.parametrize("settings", [{}, {"partial_admission": True}, {"slot_minutes": 60}])
+@pytest.mark.parametrize("settings", [{}, {"partial_admission": True}, {"slot_minutes": 60}, {"slot_minutes": 1}])
 def test_so_does_one_that_stopped_inside_a_slot_with_hours_to_go(garage, settings):
     garage.open(**settings)
     stopped = plan(garage.plug("a", 2.3, 16))[-1][1]

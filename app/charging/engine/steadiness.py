@@ -30,6 +30,8 @@ def pour_steadily(basin: Basin, car: Car, energy: int, least: int, on: bool, sin
 
     `on` and `since` say what the car was doing before the first column.
     """
+    if not on:
+        _close(basin, 0, since + STEADY_SECONDS, volume(basin) - min(energy, least))
     energy = min(energy, volume(basin))
     pour(basin, car, energy)
     for _ in range(ROUNDS):
