@@ -6,7 +6,7 @@ import platform
 from collections.abc import Callable
 
 from app.charging.site import compile_engine
-from benchmarks import admission, fleet, history, polls, replay, shares, startup, uncached
+from benchmarks import admission, circuits, fleet, history, polls, replay, shares, startup, uncached
 
 SECTIONS: dict[str, Callable[[], None]] = {
     "admission": admission.run,
@@ -17,6 +17,7 @@ SECTIONS: dict[str, Callable[[], None]] = {
     "polls": polls.run,
     "startup": startup.run,
     "shares": shares.run,
+    "circuits": circuits.run,
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")

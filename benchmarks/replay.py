@@ -1,22 +1,15 @@
 """One policy replayed over two months, beside ACN-Sim's earliest-deadline scheduler."""
 
-import json
 import statistics
-import subprocess
-import sys
 import timeit
-from pathlib import Path
 
 import numpy as np
 
 from app.charging.records import Prices, Records
 from app.charging.replay import open_site, play
-from benchmarks import workloads
+from benchmarks import acn_environment, workloads
 
 WORKLOAD = "jpl-fee"
-# ACN-Sim needs an old setuptools, so it gets an environment of its own.
-ACN_SIM = ["acnportal==0.3.3", "setuptools<80"]
-ENVIRONMENT = Path("build/acn-sim")
 
 
 def run() -> None:
@@ -47,13 +40,9 @@ def _repeated(cars: Records, times: int) -> Records:
 
 
 def _acn_sim_seconds(workload: workloads.Workload) -> float:
-    python = ENVIRONMENT / "bin" / "python"
-    subprocess.run([sys.executable, "-m", "venv", ENVIRONMENT], check=True)
-    subprocess.run([python, "-m", "pip", "install", "--quiet", *ACN_SIM], check=True, stderr=subprocess.DEVNULL)
     problem = {
         "capacity_kw": workload.settings.capacity_kw,
         "max_power_kw": workload.settings.max_power_kw,
         "stays": workload.cars[["arrival", "departure", "energy_kwh"]].tolist(),
     }
-    script = Path(__file__).with_name("acn_sim.py")
-    return float(subprocess.check_output([python, "-I", script], input=json.dumps(problem), text=True, timeout=900))
+    return float(acn_environment.ask("acn_sim.py", problem))
