@@ -6,14 +6,16 @@ import platform
 from collections.abc import Callable
 
 from app.charging.site import compile_engine
-from benchmarks import admission, circuits, fleet, history, polls, replay, shares, startup, uncached
+from benchmarks import admission, busy_hour, calls, circuits, fleet, history, polls, replay, shares, startup, uncached
 
 SECTIONS: dict[str, Callable[[], None]] = {
     "admission": admission.run,
+    "calls": calls.run,
     "uncached": uncached.run,
     "history": history.run,
     "replay": replay.run,
     "fleet": fleet.run,
+    "busy_hour": busy_hour.run,
     "polls": polls.run,
     "startup": startup.run,
     "shares": shares.run,

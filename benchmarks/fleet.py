@@ -2,18 +2,16 @@
 
 import random
 import sqlite3
-import struct
 import threading
 import time
 from contextlib import closing
 from pathlib import Path
 
 from benchmarks import load, servers, traffic
-from benchmarks.traffic import HOUR
+from benchmarks.traffic import HOUR, MONDAY
 
 STATIONS, PROBED = 1000, 100
 ARRIVALS_BY_HOUR = {6: 6, 7: 12, 8: 12, 9: 10, 13: 6, 15: 4}  # 50 a day
-MONDAY = 1_803_859_200
 CALM_SECONDS = 8
 # The probed stations are only an instrument, and are kept out of the learning that is being timed.
 SKIP_PROBES = "UPDATE stations SET learn_at = NULL, learned_until = as_of + 1, version = 0 WHERE id LIKE 'probe%'"
@@ -21,23 +19,21 @@ SKIP_PROBES = "UPDATE stations SET learn_at = NULL, learned_until = as_of + 1, v
 
 def run() -> None:
     for policy, days in (("threshold", 1), ("forecast", 2)):  # a forecast's shapes are first tried on its second day
-        with servers.sqlite_file() as path:
-            offset = path.with_name("offset")
-            offset.write_bytes(struct.pack("d", MONDAY - time.time()))
-            server = servers.module_server(
-                "benchmarks.shifted_server", f"sqlite:///{path}", CLOCK_OFFSET_FILE=str(offset)
-            )
-            with server:
-                fleet = Fleet(server.port, server.process.pid, path, offset)
-                fleet.open(policy)
-                *_, last_day = (fleet.live_through(MONDAY + 24 * HOUR * day) for day in range(days))
+        with (
+            servers.sqlite_file() as path,
+            servers.shifted_clock(MONDAY) as clock,
+            clock.server(f"sqlite:///{path}") as server,
+        ):
+            fleet = Fleet(server.port, server.process.pid, path, clock)
+            fleet.open(policy)
+            *_, last_day = (fleet.live_through(MONDAY + 24 * HOUR * day) for day in range(days))
         print(f"policy {policy}", *last_day, sep="\n  ")
         print("  most memory, all processes: {used:.0f} MB; their RSS adds up to {rss:.0f} MB".format(**fleet.memory))
 
 
 class Fleet:
-    def __init__(self, port: int, pid: int, database: Path, offset: Path) -> None:
-        self.port, self.pid, self.database, self.offset = port, pid, database, offset
+    def __init__(self, port: int, pid: int, database: Path, clock: servers.ShiftedClock) -> None:
+        self.port, self.pid, self.database, self.clock = port, pid, database, clock
         self.memory, self.draw = {"used": 0.0, "rss": 0.0}, random.Random(0)
 
     def open(self, policy: str) -> None:
@@ -75,8 +71,7 @@ class Fleet:
         ]
 
     def _catch_up(self, due_column: str, moment: int) -> None:
-        with self.offset.open("r+b") as file:
-            file.write(struct.pack("d", moment - time.time()))
+        self.clock.set(moment)
         deadline = time.monotonic() + load.LONGEST_RUN_SECONDS
         with closing(sqlite3.connect(self.database)) as database:
             query = f"SELECT 1 FROM stations WHERE {due_column} <= ? AND id LIKE 'site%' LIMIT 1"

@@ -14,6 +14,12 @@ LONGEST_RUN_SECONDS = 600
 Call = tuple[str, str, object]  # method, path, body
 
 
+class Refusal(RuntimeError):
+    def __init__(self, status: int, body: bytes) -> None:
+        super().__init__(f"the server answered {status}: {body.decode()}")
+        self.code: str = orjson.loads(body).get("code", str(status))
+
+
 @dataclass(frozen=True, slots=True)
 class Result:
     seconds: float
@@ -30,7 +36,7 @@ class Result:
 
     @property
     def p99_ms(self) -> float:
-        return 1000 * statistics.quantiles(self.latencies, n=100)[98]
+        return 1000 * sorted(self.latencies)[len(self.latencies) * 99 // 100]
 
     def __str__(self) -> str:
         admitted = f"  {self.admitted / len(self.latencies):4.0%} admitted" if self.admitted else ""
@@ -41,6 +47,13 @@ def middle(results: Iterable[Result]) -> Result:
     """Of several runs, the one with the median throughput."""
     ranked = sorted(results, key=lambda result: result.rate)
     return ranked[len(ranked) // 2]
+
+
+def together(results: Iterable[Result]) -> Result:
+    """Several runs as if each had followed the last."""
+    runs = list(results)
+    latencies = [latency for run in runs for latency in run.latencies]
+    return Result(sum(run.seconds for run in runs), latencies, sum(run.admitted for run in runs))
 
 
 def send(
@@ -72,8 +85,13 @@ async def _send(port: int, calls: Iterator[Call], connections: int, pause: float
     return Result(time.perf_counter() - started, latencies, sum(counts))
 
 
+async def exchange(reader: asyncio.StreamReader, writer: asyncio.StreamWriter, call: Call) -> bytes:
+    writer.write(_message(*call))
+    return await _reply(reader)
+
+
 def _message(method: str, path: str, body: object) -> bytes:
-    content = orjson.dumps(body)
+    content = b"" if body is None else orjson.dumps(body)
     head = f"{method} {path} HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\n"
     return f"{head}Content-Length: {len(content)}\r\n\r\n".encode() + content
 
@@ -82,5 +100,5 @@ async def _reply(reader: asyncio.StreamReader) -> bytes:
     head = await reader.readuntil(b"\r\n\r\n")
     body = await reader.readexactly(int(head.partition(b"content-length: ")[2].partition(b"\r")[0]))
     if not head.startswith(b"HTTP/1.1 2"):
-        raise RuntimeError(f"the server answered {head[9:12].decode()}: {body.decode()}")
+        raise Refusal(int(head[9:12]), body)
     return body

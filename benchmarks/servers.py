@@ -1,7 +1,10 @@
 """Servers and databases to measure."""
 
+import os
+import struct
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -30,6 +33,36 @@ def postgres() -> Iterator[Postgres | None]:
 
 def module_server(module: str, database_url: str, *arguments: str, **environment: str) -> ServerProcess:
     return ServerProcess(database_url, command=(sys.executable, "-m", module, *arguments), **environment)
+
+
+class ShiftedClock:
+    """A running clock that can be set, for any number of servers."""
+
+    def __init__(self, file: Path) -> None:
+        self._file, self._offset = file, 0.0
+
+    def now(self) -> float:
+        return time.time() + self._offset
+
+    def set(self, moment: float) -> None:
+        self._offset = moment - time.time()
+        with self._file.open("r+b") as file:  # in place, since the servers have it mapped
+            file.write(struct.pack("d", self._offset))
+
+    def server(self, database_url: str) -> ServerProcess:
+        return module_server("benchmarks.shifted_server", database_url, CLOCK_OFFSET_FILE=str(self._file))
+
+
+@contextmanager
+def shifted_clock(moment: float) -> Iterator[ShiftedClock]:
+    with tempfile.NamedTemporaryFile(prefix="ampgate-clock-") as file:
+        (clock := ShiftedClock(Path(file.name))).set(moment)
+        yield clock
+
+
+def cpu_seconds(pid: int) -> float:
+    user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
 
 
 def megabytes(pid: int) -> dict[str, float]:

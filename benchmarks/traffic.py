@@ -8,6 +8,7 @@ from app.schemas.views import stamp
 from benchmarks.load import Call
 
 HOUR = 3600
+MONDAY = 1_803_859_200  # midnight UTC
 SETTINGS = {"capacity_kw": 100, "max_power_kw": 11, "min_value_per_kwh": 0.15, "max_value_per_kwh": 0.75}
 
 
