@@ -17,12 +17,12 @@ from tests.support.servers import ServerProcess
 
 POLLS = 5000
 WAIT_SECONDS = 60
-HELD_SECONDS, RENEWING_SECONDS = 15, 30
+SETTLING_SECONDS, MEASURED_SECONDS = 30, 20
 PLANS = 200
 
 
 def run() -> None:
-    resource.setrlimit(resource.RLIMIT_NOFILE, (POLLS + 1000, resource.getrlimit(resource.RLIMIT_NOFILE)[1]))
+    resource.setrlimit(resource.RLIMIT_NOFILE, (2 * POLLS + 1000, resource.getrlimit(resource.RLIMIT_NOFILE)[1]))
     with servers.sqlite_file() as path:
         _measure("SQLite", f"sqlite:///{path}")
     with servers.postgres() as cluster:
@@ -38,10 +38,10 @@ def _measure(name: str, url: str) -> None:
 
 
 async def _report(server: ServerProcess, replica: ServerProcess) -> None:
-    async with asyncio.timeout(load.LONGEST_RUN_SECONDS), _following(server.port) as followers:
-        print(f"  held open: {await _share_of_core(server, HELD_SECONDS):.1%} of a core")
-        await asyncio.sleep(followers.first_renewal - time.monotonic())
-        share = await _share_of_core(server, RENEWING_SECONDS)
+    async with _following(server.port, in_step=True):
+        print(f"  held open: {await _share_of_core(server, MEASURED_SECONDS):.1%} of a core", flush=True)
+    async with asyncio.timeout(load.LONGEST_RUN_SECONDS), _following(server.port, in_step=False) as followers:
+        share = await _share_of_core(server, MEASURED_SECONDS)
         print(f"  each renewed every {WAIT_SECONDS} s, {POLLS / WAIT_SECONDS:.0f} a second: {share:.1%} of a core")
         for source, port in (("the same process", server.port), ("another replica", replica.port)):
             delays = await followers.delays_of_plans_from(port)
@@ -51,11 +51,10 @@ async def _report(server: ServerProcess, replica: ServerProcess) -> None:
 class Followers:
     def __init__(self, port: int) -> None:
         self.port, self.draw, self.arrivals = port, random.Random(0), asyncio.Queue[float]()
-        self.connecting, self.started = asyncio.Semaphore(50), asyncio.Barrier(POLLS + 1)
-        self.first_renewal = 0.0
+        self.connecting = asyncio.Semaphore(50)
 
-    async def follow(self, number: int) -> None:
-        """A quiet first round puts them all in step. In the second, each waits so long that renewals are spread."""
+    async def follow(self, number: int, in_step: bool) -> None:
+        """Unless they are in step, the first waits differ, so that renewals are spread evenly over time."""
         async with self.connecting:
             reader, writer = await asyncio.open_connection("127.0.0.1", self.port)
 
@@ -68,12 +67,7 @@ class Followers:
             return page["next_cursor"]
 
         with closing(writer):
-            cursor = await poll("now", 0.5)
-            await self.started.wait()
-            renewal = self.first_renewal + WAIT_SECONDS * number / POLLS
-            cursor = await poll(cursor, min(WAIT_SECONDS, renewal - time.monotonic()))
-            if (early := renewal - time.monotonic()) > 1:
-                cursor = await poll(cursor, early)
+            cursor = await poll("now", WAIT_SECONDS * (1 if in_step else (number + 1) / POLLS))
             while True:
                 cursor = await poll(cursor, WAIT_SECONDS)
 
@@ -91,15 +85,11 @@ class Followers:
 
 
 @asynccontextmanager
-async def _following(port: int) -> AsyncIterator[Followers]:
-    followers, settling_seconds = Followers(port), 10
+async def _following(port: int, *, in_step: bool) -> AsyncIterator[Followers]:
+    followers = Followers(port)
     async with asyncio.TaskGroup() as group:
-        tasks = [group.create_task(followers.follow(number)) for number in range(POLLS)]
-        while followers.started.n_waiting < POLLS:
-            await asyncio.sleep(0.1)
-        followers.first_renewal = time.monotonic() + settling_seconds + HELD_SECONDS
-        await followers.started.wait()
-        await asyncio.sleep(settling_seconds)
+        tasks = [group.create_task(followers.follow(number, in_step)) for number in range(POLLS)]
+        await asyncio.sleep(SETTLING_SECONDS)
         yield followers
         for task in tasks:
             task.cancel()

@@ -6,10 +6,12 @@ anything wrong in it, takes FastAPI's usual way, so errors and the schema come f
 
 import re
 from collections.abc import Awaitable, Callable
+from inspect import signature
 from typing import Any
+from urllib.parse import parse_qsl
 
 from fastapi import Request, Response
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, ValidationError, validate_call
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from app.api import requests
@@ -28,6 +30,8 @@ _ENDPOINTS: dict[str | None, tuple[Callable[..., Awaitable[Response]], type[Base
     "finish": (requests.finish_request, Departure),
 }
 _ROUTES: dict[Any, Any] = {getattr(route, "endpoint", None): route for route in requests.router.routes}
+_FEED_PARAMETERS = signature(requests.list_changes).parameters.keys() - {"call"}
+_list_changes = validate_call(config={"arbitrary_types_allowed": True})(requests.list_changes)
 
 
 class Shortcut:
@@ -37,6 +41,9 @@ class Shortcut:
         self._app = app
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope.get("method") == "GET" and route_path(scope) == "/changes":
+            await self._follow_feed(scope, receive, send)
+            return
         path = _PATH.fullmatch(route_path(scope)) if scope.get("method") == "POST" else None
         if not path or _JSON not in scope["headers"]:
             await self._app(scope, receive, send)
@@ -51,3 +58,13 @@ class Shortcut:
         scope["route"] = _ROUTES[endpoint]
         response = await (endpoint(Request(scope), id, body) if id else endpoint(Request(scope), body))
         await response(scope, receive, send)
+
+    async def _follow_feed(self, scope: Scope, receive: Receive, send: Send) -> None:
+        query = parse_qsl(scope["query_string"].decode("latin-1"), keep_blank_values=True)
+        given: dict[str, Any] = {name: text for name, text in query if name in _FEED_PARAMETERS}
+        scope["route"] = _ROUTES[requests.list_changes]
+        try:
+            answer: ASGIApp = await _list_changes(Request(scope), **given)
+        except ValidationError:
+            answer = self._app
+        await answer(scope, receive, send)

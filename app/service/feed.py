@@ -1,7 +1,6 @@
 """Use case: following new and revised plans."""
 
 import asyncio
-import contextlib
 import time
 from functools import partial
 from typing import Any
@@ -25,18 +24,19 @@ LONGEST_WAIT_SECONDS = 60
 async def follow(
     runtime: Runtime, *, cursor: str | None, station_id: str | None, limit: int, wait: float
 ) -> Page[ChangeRecord]:
-    watcher, deadline = runtime.watcher, time.monotonic() + wait
+    if not wait:
+        return await runtime.read(partial(_page, cursor=cursor, station_id=station_id, limit=limit))
+    deadline = time.monotonic() + wait
     # The watcher lags a little, which only a call that waits for longer than that cannot notice.
-    after = position(cursor, "cursor") if cursor and cursor != "now" and wait > 2 * POLL_SECONDS else None
+    page = _known_to_be_empty(runtime, cursor, station_id) if wait > 2 * POLL_SECONDS else None
     while True:
-        if after is None or not watcher.has_nothing_after(after, station_id):
-            async with watcher.turn_to_read if wait else contextlib.nullcontext():
+        if page is None:
+            async with runtime.watcher.turn_to_read:
                 page = await runtime.read(partial(_page, cursor=cursor, station_id=station_id, limit=limit))
-            if page["items"] or runtime.stopping or time.monotonic() >= deadline:
-                return page
-            after = int(page["next_cursor"] or 0)
-        waited = await watcher.wait(after, station_id, deadline - time.monotonic())
-        cursor, after = str(waited.cursor), None
+        if page["items"] or runtime.stopping or (left := deadline - time.monotonic()) <= 0:
+            return page
+        waited = await runtime.watcher.wait(int(page["next_cursor"] or 0), station_id, left)
+        cursor, page = str(waited.cursor), None
         if not waited.should_read:
             return {"items": [], "next_cursor": cursor}
 
@@ -51,6 +51,12 @@ def position(cursor: str, field: str) -> int:
     if not (cursor.isascii() and cursor.isdigit() and len(cursor) <= 18):
         raise invalid_field(field, "is not a cursor that the feed gave out", code="invalid_cursor")
     return int(cursor)
+
+
+def _known_to_be_empty(runtime: Runtime, cursor: str | None, station_id: str | None) -> Page[ChangeRecord] | None:
+    if cursor and cursor != "now" and runtime.watcher.has_nothing_after(position(cursor, "cursor"), station_id):
+        return {"items": [], "next_cursor": cursor}
+    return None
 
 
 def _page(connection: Connection, cursor: str | None, station_id: str | None, limit: int) -> Page[ChangeRecord]:

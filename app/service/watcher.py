@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 POLL_SECONDS = 0.2  # for what other processes publish; this one's own entries are looked for at once
 LEAST_PAUSE_SECONDS = 0.02  # or a busy process would look after every commit
 LINGER_SECONDS = 5  # polls that have all ended together are about to come back
+GROUP_SECONDS = 0.5
 READS_AT_ONCE = 4  # however many polls start together, other calls still get connections
 CHECKED_AT_ONCE = 5000
 
@@ -72,7 +73,7 @@ class Watcher:
         self._polls[station_id].add(poll)
         if station_id is not None:
             self._unchecked.add(station_id)
-        timer = self._loop.call_later(seconds, self._end, [poll])
+        timer = self._loop.call_later(_rounded(seconds), self._end, [poll])
         try:
             return await poll.outcome
         finally:
@@ -111,12 +112,13 @@ class Watcher:
             self._end(self._open_polls(self._polls))
 
     async def _look_and_pause(self) -> None:
-        published = self._runtime.published
+        published, head = self._runtime.published, self._head
         named = [self._unchecked.pop() for _ in range(min(len(self._unchecked), CHECKED_AT_ONCE))]
-        self._take_in(await self._runtime.read(partial(_look, self._head, named), may_refuse=False))
-        await asyncio.sleep(LEAST_PAUSE_SECONDS)
+        self._take_in(await self._runtime.read(partial(_look, head, named), may_refuse=False))
         with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(POLL_SECONDS - LEAST_PAUSE_SECONDS):
+            async with asyncio.timeout(POLL_SECONDS):
+                if self._head != head:
+                    await asyncio.sleep(LEAST_PAUSE_SECONDS)
                 await published.wait()
 
     def _take_in(self, sight: _Sight) -> None:
@@ -142,6 +144,11 @@ class Watcher:
         for poll in polls:
             if not poll.outcome.done():
                 poll.outcome.set_result(Waited(max(poll.after, self._head), should_read))
+
+
+def _rounded(seconds: float) -> float:
+    """Long waits end a moment early, in groups, which costs far less than waking the process for each."""
+    return seconds - (time.monotonic() + seconds) % GROUP_SECONDS if seconds > 20 * GROUP_SECONDS else seconds
 
 
 def _look(head: int, named: Collection[str], connection: Connection) -> _Sight:

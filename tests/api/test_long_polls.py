@@ -84,6 +84,12 @@ def test_a_poll_that_joins_others_is_still_checked(api, database_url, poll):
     assert ids(quiet) == ["later"], "it has missed nothing, though the cursor that it started with has expired"
 
 
+def test_bad_parameters_are_named_and_unknown_ones_ignored(api):
+    for name, value in [("wait", 61), ("wait", "nan"), ("limit", 0), ("station_id", ""), ("cursor", "x")]:
+        assert api.problem(422, "GET", "/changes", **{"wait": 1, name: value})["field"] == name
+    assert api.get("/changes?call=1&self=2").json() == {"items": [], "next_cursor": "0"}
+
+
 def test_polls_that_start_and_wake_together_stay_within_the_bound_on_reads(api, poll, monkeypatch):
     api.station()
     monkeypatch.setattr(runtime, "MOST_OPEN_READS", watcher.READS_AT_ONCE + 2)
