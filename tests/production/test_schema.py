@@ -57,6 +57,8 @@ def cases(draw, operation, mode):
         case.body, case.query = anchored(case.body, draw), anchored(case.query, draw)
         if "{id}" in operation.path:
             case.path_parameters = {"id": draw(st.sampled_from(CARS if "requests" in operation.path else [*STATIONS]))}
+        if operation.label == "DELETE /stations/{id}":
+            case.path_parameters = {"id": draw(st.sampled_from(["unused", *STATIONS]))}
     if is_long_wait((case.query or {}).get("wait")):
         case.query["wait"] = 0.01
     return case
@@ -81,16 +83,23 @@ def fuzz(operation, statuses):
         call()
 
 
+def turn_of(operation):
+    """Erasing needs what has ended, and a station takes its requests along."""
+    erases = operation.method.upper() == "DELETE"
+    return erases, erases and "stations" in operation.path, operation.path in LAST
+
+
 def test_no_input_gets_a_500_or_a_reply_outside_the_schema(api, caplog):
     for id, station in STATIONS.items():
         api.station(id, capacity_kw=50, max_power_kw=11, **station)
+    api.station("unused")
     for id in CARS:
         assert api.ask(0, 8, 20, id=id, station_id=id.partition("-")[0])["admitted"]
     schema = schemathesis.openapi.from_url(f"{api.base_url}/openapi.json")
-    operations = sorted((result.ok() for result in schema.get_all_operations()), key=lambda it: it.path in LAST)
+    operations = sorted((result.ok() for result in schema.get_all_operations()), key=turn_of)
     statuses = {operation.label: Counter() for operation in operations}
     for operation in operations:
         fuzz(operation, statuses[operation.label])
-    assert [label for label, seen in statuses.items() if not seen.keys() & {200, 201}] == []
+    assert [label for label, seen in statuses.items() if not seen.keys() & {200, 201, 204}] == []
     assert [record.message for record in caplog.records if record.levelname == "ERROR"] == []
     print(f"{len(operations)} routes: {sum(statuses.values(), Counter())}")
