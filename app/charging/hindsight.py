@@ -47,6 +47,8 @@ def relax(terms: Terms, cars: Records, extra_cuts: Sequence[int] = (), *, most_f
     from scipy.optimize import linprog  # SciPy is slow to import, and admissions never need it
 
     program = _Program(terms, cars, extra_cuts, most_flows)
+    if not len(program.most):  # every car left as soon as it came
+        return Relaxation(np.zeros(len(cars)), program.cuts, np.zeros(max(1, len(program.cuts) - 1)))
     densities = program.values / program.energies
     # HiGHS fails on huge costs, and one absurd value would then keep its station from ever learning again.
     unit = max(float(np.median(densities)), float(densities.max()) / 1e6) or 1.0

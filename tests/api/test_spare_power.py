@@ -147,3 +147,9 @@ def test_a_sleeping_cars_promise_stays_reserved(garage):
     record = garage.record("asleep")
     assert (energy(record, since=9, until=12) >= 20, record["shortfall_kwh"]) == (True, 0)
     assert garage.quote(50, 12, U)["promised_kwh"] == pytest.approx(10, abs=0.1)
+
+
+def test_at_a_flat_price_a_long_stay_leaves_the_next_hour_to_a_short_one(garage):
+    garage.open(**EVERY_CAR, capacity_kw=11.04, min_value_per_kwh=U)
+    assert garage.plug("long", 33, 16)["promised_kwh"] == 33
+    assert garage.plug("short", 11, 9)["promised_kwh"] == 11

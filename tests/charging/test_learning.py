@@ -133,3 +133,17 @@ def test_forecast_moves_parked_cars_to_make_room_only_if_the_backend_follows_rev
     admit(live, request(5, 9, 20, asked=0))
     assert admit(live, request(5, 6, 9, asked=0)).decision.reason == reason
     assert [booking.shortfall for booking in live.touched.values()] == [0, 0]
+
+
+def test_a_day_whose_only_car_left_as_it_came_is_learned():
+    gone = as_cars([request(1, 2, 8)._replace(left_at=time(1))])
+    assert look_back(terms(), Day(time(0), time(24), NO_CARS, gone)).bound == 0
+
+
+@pytest.mark.parametrize("full_at", [839, 840, 841], ids=["before a renewal", "at it", "after it"])
+def test_in_a_replay_a_car_leaves_in_the_second_that_it_is_full(full_at):
+    cars = as_cars([request(0, 9, 50)])
+    cars["need"] = 10_000 * full_at
+    site = open_site(terms(pull_forward=True), Prices(), cars)
+    site.replay(cars, until=time(9))
+    assert (site.cars["gone_at"][0], site.cars["taken"][0]) == (time(0) + full_at, 10_000 * full_at)

@@ -27,6 +27,7 @@ from app.charging.engine.rearranging import follow_moves, make_room
 from app.charging.engine.selling import basin_for_sale, pour_whole_slots
 
 MOST_EFFORT = 2e6  # on moving others for one request, which holds the station's lock meanwhile
+EFFORT_PER_CELL_WITH_CIRCUITS = 5
 
 
 @allocating
@@ -96,7 +97,9 @@ def _decide_by_moving_others(book: Book, car: Car, verdict: Verdict, commit: boo
     slots, oldest = book.slots[state.running : state.horizon], book.cars[state.oldest]
     first_cell = oldest.cell + oldest.first_slot
     cells_before, loads_before = book.cells[first_cell : state.cell_count].copy(), _held(book)
-    make_room(book, state.car_count - 1, -1.0, MOST_EFFORT)
+    make_room(
+        book, state.car_count - 1, -1.0, MOST_EFFORT / (EFFORT_PER_CELL_WITH_CIRCUITS if state.gauge_count else 1)
+    )
     verdict.reason = NO_CAPACITY
     if missing(book, car) <= 0:
         verdict.threshold = advice = _worth(book, car, _price_of_added_load(book, car, loads_before))

@@ -14,6 +14,7 @@ REFERENCE_UTILIZATION = 0.6
 # Capacity is perishable: the sooner a slot comes, the fewer of the expected cars can still claim it.
 LAST_MINUTE_DISCOUNT = 0.5  # in the logarithm of the price
 LAST_MINUTE_SECONDS = 3 * 3600
+LATENESS_PER_HOUR = 1.0  # in utilization
 
 _threshold_price = compiled(threshold.price)
 _threshold_level = compiled(threshold.utilization_at)
@@ -83,6 +84,9 @@ def _survey(book: Book, car: Car, number: int, column: Column, by_plan: bool) ->
     state, slot = book.state[0], book.slots[number]
     used, width, _ = fullest(book, car, number, by_plan)
     column.ground = used + (_log_forecast(state, slot) / state.steepness if state.has_forecast else 0.0)
+    if car.partial and state.pull_forward and state.low == state.high:
+        # At a flat price only deadlines matter. Reserving late leaves the next hours to whoever leaves first.
+        column.ground -= LATENESS_PER_HOUR * max(0, slot.start - state.now) / 3600
     column.width, column.start, column.seconds = width, start_in(state, car, slot), seconds_in(state, car, slot)
 
 

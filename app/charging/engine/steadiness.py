@@ -128,6 +128,8 @@ def conclude(book: Book, car: Car) -> None:
     wanted, need, on, since = car.wanted, car.need - car.taken, car.on, car.since
     cut = NEVER if wanted else max(state.now, since + STEADY_SECONDS if on else 0)
     car.stops_at, car.gone_at = 0, car.leaves_at if car.leaves_at < car.stays_until else NEVER
+    if need <= 0 < car.taken:  # it became full in this very second
+        car.gone_at = state.now
     for number in range(*extent(state, car)):
         watts = book.cells[car.cell + number].planned
         if not watts:
