@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run demo dev test soak lint bench pins
+.PHONY: run demo dev compiled test soak lint bench pins
 
 run: .venv/.runtime
 	$(BIN)/ampgate serve $(ARGS)
@@ -12,14 +12,18 @@ demo: .venv/.runtime
 
 dev: .venv/.development
 
-# The engine is compiled first, or each test process would compile it at the same time.
-test: .venv/.development
+# Done once here, or each process that the tests start would do it.
+compiled: .venv/.development
+	$(BIN)/python -m compileall -q app migrations
 	$(BIN)/python -c "from app.charging.site import compile_engine; compile_engine()"
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 $(ARGS)
 
-# The long forms of the race, crash and fuzzing tests, and the installs from a wheel, from git and by the Dockerfile.
-soak: .venv/.development
-	THOROUGH=1 $(BIN)/python -m pytest -rP tests/production $(ARGS)
+# Tests often wait for a server, so three processes keep two cores busy.
+test: compiled
+	$(BIN)/python -m pytest --numprocesses 3 --dist worksteal $(ARGS)
+
+# Every test in its long form and on both databases, with the installs from a wheel, from git and by the Dockerfile.
+soak: compiled
+	THOROUGH=1 $(BIN)/python -m pytest --numprocesses auto --dist worksteal -raP --show-capture=stdout $(ARGS)
 
 lint: .venv/.development
 	$(BIN)/ruff check .

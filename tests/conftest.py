@@ -1,7 +1,7 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.support import unavailable
+from tests.support import THOROUGH, unavailable
 from tests.support.browser import browser, page  # noqa: F401 (fixtures)
 from tests.support.client import Client
 from tests.support.postgres import Postgres, find_binaries
@@ -11,6 +11,22 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "soak: a long form, which only `make soak` runs")
+    config.addinivalue_line("markers", "any_database: only `make soak` repeats it on PostgreSQL")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not THOROUGH:
+        config.hook.pytest_deselected(items=list(filter(is_left_to_soak, items)))
+        items[:] = [item for item in items if not is_left_to_soak(item)]
+
+
+def is_left_to_soak(item):
+    is_repeat = item.get_closest_marker("any_database") and "postgresql" in item.name.partition("[")[2]
+    return is_repeat or item.get_closest_marker("soak")
 
 
 @pytest.fixture(scope="session")

@@ -24,6 +24,7 @@ def test_a_patch_changes_what_is_given_and_keeps_the_rest(api):
     assert [cleared[name] for name in ("max_power_kw", "charger", "circuits", "pull_forward")] == [20, None, [], True]
 
 
+@pytest.mark.any_database
 def test_a_patch_is_checked_with_the_settings_that_it_keeps(api):
     before = api.station(**WIRED)
     for patch, field in [
@@ -114,6 +115,7 @@ def test_metadata_comes_back_as_given_in_the_record_and_the_feed(api):
         assert api.problem(422, "POST", "/requests", body(0, 8, 5, metadata=bad))["field"].startswith("metadata")
 
 
+@pytest.mark.any_database
 def test_a_counter_offer_is_admitted_at_its_value_and_not_below(api):
     api.station()
     api.ask(0, 2, 12)

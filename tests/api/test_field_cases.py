@@ -4,6 +4,8 @@ import pytest
 
 from tests.support.client import at, body, energy, plan
 
+pytestmark = pytest.mark.any_database
+
 
 def meter(api, id, hour, kwh):
     return api.ok("POST", f"/requests/{id}/meter", {"at": at(hour), "delivered_kwh": kwh})

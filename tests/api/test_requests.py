@@ -49,6 +49,7 @@ def test_an_admitted_request_gets_its_plan_and_can_be_read_back(api):
     )
 
 
+@pytest.mark.any_database
 def test_a_rejection_says_what_would_work(api):
     api.ask(0, 2, 14)
     cheap, large = api.ask(0, 2, 4, 0.5), api.ask(0, 2, 9)
@@ -92,6 +93,7 @@ def test_ids_are_just_text(api, id):
     assert [api.record(id)] == api.all("/requests", station_id=id)
 
 
+@pytest.mark.any_database
 def test_the_plan_starts_now_if_the_arrival_is_absent_or_has_passed(api):
     api.clock(8.1)
     absent = api.ok("POST", "/requests", {**body(0, 9.1, 2), "arrival": None})
@@ -128,6 +130,7 @@ def test_the_longest_stay_can_be_booked_as_far_ahead_as_allowed(api):
     ],
     ids=str,
 )
+@pytest.mark.any_database
 def test_bad_input_names_its_field_and_stores_nothing(api, change, field, code):
     content = json.dumps({**body(1, 2, 5), **change})
     reply = api.post("/requests", content=content, headers={"Content-Type": "application/json"})
@@ -167,12 +170,14 @@ def test_cancelling_frees_the_rest_keeps_the_past_and_can_be_retried(api):
     assert api.ask(0.5, 2, 16.5)["admitted"]
 
 
+@pytest.mark.any_database
 def test_a_rejected_request_cannot_be_changed(api):
     api.ask(0, 1, 99, id="a")
     for action, fields in {"cancel": None, "finish": None, "meter": {"delivered_kwh": 1}}.items():
         assert api.problem(409, "POST", f"/requests/a/{action}", fields)["code"] == "request_rejected"
 
 
+@pytest.mark.any_database
 def test_an_amendment_plans_only_what_remains(api):
     api.ask(0, 4, 20, id="a")
     api.clock(1)
@@ -188,12 +193,14 @@ def test_an_amendment_plans_only_what_remains(api):
         ({"value": 0.1}, "below_threshold"),
     ],
 )
+@pytest.mark.any_database
 def test_a_refused_amendment_leaves_the_old_promise(api, change, reason):
     record, _ = api.ask(0, 4, 20, id="a"), api.ask(0, 4, 20)
     assert api.problem(409, "PATCH", "/requests/a", change)["reason"] == reason
     assert api.record("a") == record
 
 
+@pytest.mark.any_database
 def test_asking_for_less_is_granted_even_when_prices_have_risen(api):
     api.ask(0, 4, 20, 2.0, id="a")
     api.ask(0, 4, 24)

@@ -42,6 +42,7 @@ def test_a_station_has_its_defaults_and_its_guarantee(api):
     )
 
 
+@pytest.mark.any_database
 def test_at_a_flat_tariff_alpha_has_no_bounds(api):
     guarantee = api.station(max_value_per_kwh=0.1)["guarantee"]
     assert (guarantee["alpha_min"], guarantee["alpha_max"], guarantee["competitive_ratio"]) == (0, None, 2)
@@ -63,6 +64,7 @@ def test_at_a_flat_tariff_alpha_has_no_bounds(api):
     ],
     ids=str,
 )
+@pytest.mark.any_database
 def test_bad_settings_name_their_field(api, change):
     assert [api.problem(422, "PUT", "/stations/depot", {**STATION, **change})["field"]] == list(change)
     assert api.all("/stations") == []
@@ -97,6 +99,7 @@ def test_utilization_shows_the_past_and_the_future_with_their_prices(api):
     ],
     ids=str,
 )
+@pytest.mark.any_database
 def test_new_settings_leave_bookings_as_they_are_and_still_count_them(api, change):
     api.station()
     records = [api.ask(0, 0.25, 2.75), api.ask(0.25, 0.5, 2.75)]
@@ -105,6 +108,7 @@ def test_new_settings_leave_bookings_as_they_are_and_still_count_them(api, chang
     assert api.ask(0, 0.5, 0.4)["max_energy_kwh"] == 0
 
 
+@pytest.mark.any_database
 def test_a_lowered_capacity_reports_shortfalls_and_a_raised_one_mends_them(api):
     api.station()
     api.ask(1, 3, 20, id="a")

@@ -45,6 +45,7 @@ def test_the_table_fits_80_columns_and_the_output_ends_with_settings(history):
 
 
 @pytest.mark.parametrize("values", [[], ["--paper-values"]], ids=["assumed", "modelled"])
+@pytest.mark.any_database
 def test_a_patch_keeps_the_stations_hardware_and_prices_and_pulls_forward_only_if_asked(api, tmp_path, values):
     path = write(tmp_path / "h.csv", [row[:3] for row in congested(days=2)], "arrival,departure,energy_kwh")
     (comparison,) = json_of("backtest", path, "--capacity-kw=10", *values)["capacities"]

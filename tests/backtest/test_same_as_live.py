@@ -1,7 +1,6 @@
 """A backtest promises to be what the service would have done. Here a real server gets the same drivers."""
 
 import math
-import os
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 
@@ -137,7 +136,7 @@ def test_with_drivers_who_guess(changes, tmp_path, sqlite_url):
     assert_same_as_live(scenario, sqlite_url, **changes)
 
 
-@pytest.mark.skipif(not os.environ.get("THOROUGH"), reason="it takes minutes; set THOROUGH=1")
+@pytest.mark.soak
 @pytest.mark.parametrize("policy", ["threshold", "forecast"])
 @pytest.mark.parametrize("changes", [WHOLE, PARTIAL], ids=["all or nothing", "partial"])
 def test_with_what_real_drivers_stated(policy, changes, sqlite_url):

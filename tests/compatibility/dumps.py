@@ -2,6 +2,7 @@
 
 import sqlite3
 import subprocess
+import time
 from contextlib import closing
 
 import psycopg
@@ -21,6 +22,12 @@ def dump(url, postgres_binaries):
     command = [postgres_binaries / "pg_dump", "--inserts", "--no-owner", "--no-privileges", url]
     lines = subprocess.check_output(command, text=True).splitlines()
     return "".join(f"{line}\n" for line in lines if line and not line.startswith(NOT_PORTABLE))
+
+
+def restore(release, url):
+    execute(url, (release / f"{kind_of(url)}.sql").read_text())
+    # The feed is pruned by the real clock, and the dump grows older every day.
+    execute(url, f"UPDATE changes SET written_at = {int(time.time())}")
 
 
 def execute(url, script):

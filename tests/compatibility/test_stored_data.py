@@ -1,6 +1,5 @@
 """A database that a release left in the middle of a day opens whole, and the day goes on."""
 
-import time
 from urllib.parse import unquote
 
 import pytest
@@ -36,9 +35,8 @@ def test_a_loss_of_stored_data_is_noticed(sqlite_url, loss, symptom):
 
 
 def faults_after_upgrade(release, database_url, loss=""):
-    dumps.execute(database_url, (release / f"{dumps.kind_of(database_url)}.sql").read_text())
-    # The feed is pruned by the real clock, and the dump grows older every day.
-    dumps.execute(database_url, f"UPDATE changes SET written_at = {int(time.time())}; {loss}")
+    dumps.restore(release, database_url)
+    dumps.execute(database_url, loss or "SELECT 1")
     exchanges = load(release / "stored.jsonl")
     with server_in_thread(database_url) as url, Client(url) as api:
         for exchange in exchanges:

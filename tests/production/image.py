@@ -34,6 +34,7 @@ class Image:
     def __init__(self, root, python, port):
         self.root, self.python, self.port = root, python, port
         self.environment = {name: value for name, value in os.environ.items() if not name.startswith("AMPGATE_")}
+        self.environment["PYTHONPATH"] = ""  # or the checkout could stand in for what was installed
         self.folder, self.user = root, {}
         for keyword, argument in instructions():
             getattr(self, f"_{keyword.lower()}")(self._moved(argument))

@@ -1,13 +1,18 @@
+import os
 import random
+from collections import Counter
 
 import psycopg
+import pytest
 
-from tests.production import THOROUGH
+from tests.compatibility import dumps
 from tests.production.load import Load, audit
+from tests.production.mix import Mix
+from tests.support import THOROUGH
 from tests.support.client import Client
-from tests.support.servers import ServerProcess
+from tests.support.servers import ServerProcess, server_in_thread
 
-KILLS, RESTARTS = (20, 10) if THOROUGH else (2, 1)
+KILLS, RESTARTS = int(os.environ.get("KILLS", 200 if THOROUGH else 1)), 10 if THOROUGH else 1
 
 
 def prepared_load(api):
@@ -15,23 +20,45 @@ def prepared_load(api):
     return Load([api.station(f"site-{number}")["id"] for number in range(4)])
 
 
-def test_sigkill_under_load_loses_no_answer(database_url):
-    dice, interrupted = random.Random(1), 0
-    with ServerProcess(database_url, "--manual-clock") as server, Client(server.url) as api:
-        load = prepared_load(api)
+def test_sigkill_under_every_kind_of_call_loses_no_answer_and_exceeds_no_limit(database_url):
+    dice, interrupted = random.Random(1), Counter()
+    with server_in_thread(database_url) as url, Client(url) as api:
+        mix = Mix(api)
     for _ in range(KILLS):
-        with ServerProcess(database_url, "--manual-clock") as server:
-            load.settle_doubts(server.url)
-            with load.running(server.url):
-                load.await_answers(dice.randint(30, 200))
-                server.process.kill()
-                server.process.wait()
-        interrupted += len(load.in_doubt)
-    with ServerProcess(database_url, "--manual-clock") as server, Client(server.url) as api:
-        load.settle_doubts(server.url)
-        audit(api, load.answered)
-    assert interrupted
-    print(f"{KILLS} kills, {len(load.answered)} answers, {interrupted} calls interrupted")
+        with (
+            ServerProcess(database_url, "--manual-clock") as server,
+            mix.running(server.url, answers=dice.randint(30, 200)),
+        ):
+            server.process.kill()
+            server.process.wait()
+        interrupted.update(backend.in_doubt[0] for backend in mix.backends if backend.in_doubt)
+    with server_in_thread(database_url) as url, Client(url) as api:
+        with mix.running(url, answers=50):
+            pass
+        mix.audit(api)
+    assert set().union(*(backend.kinds for backend in mix.backends)) >= {"request", "meter", "confirm", "finish"}
+    print(f"{KILLS} kills, {mix.answers} answers, {mix.hours:.0f} hours; calls interrupted: {dict(interrupted)}")
+
+
+def test_the_mix_notices_a_lost_confirmation(sqlite_url):
+    with server_in_thread(sqlite_url) as url, Client(url) as api:
+        with (mix := Mix(api)).running(url, answers=40):
+            pass
+        mix.audit(api)
+        dumps.execute(sqlite_url, "UPDATE requests SET handover = NULL")
+        with pytest.raises(AssertionError, match="an answer was lost: confirmed_revision"):
+            mix.audit(api)
+
+
+def test_the_mix_notices_power_that_is_given_twice(sqlite_url, monkeypatch):
+    monkeypatch.setattr("app.charging.rollout._Room.fits", lambda *_: True)
+    with (
+        server_in_thread(sqlite_url) as url,
+        Client(url) as api,
+        pytest.raises(AssertionError, match="may exceed a limit"),
+        Mix(api).running(url, answers=2000),
+    ):
+        pass
 
 
 def test_a_postgres_crash_under_load_loses_no_answer_and_needs_no_restart(postgres):

@@ -8,7 +8,6 @@ import sys
 import pytest
 
 from app.service.clock import Clock
-from tests.production import THOROUGH
 from tests.support import ROOT
 from tests.support.servers import server_in_thread
 
@@ -40,7 +39,7 @@ assert get_station.sync("depot", client=client).code == "station_not_found"
 """
 
 
-@pytest.mark.skipif(not THOROUGH, reason="installs a generator; `make soak` runs it")
+@pytest.mark.soak
 def test_a_generated_client_runs_the_readmes_example(sqlite_url, tmp_path):
     (commands,) = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/api.md").read_text(), flags=re.DOTALL)
     subprocess.run([sys.executable, "-m", "venv", tmp_path / "venv"], check=True)

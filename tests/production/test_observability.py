@@ -1,6 +1,7 @@
 import re
 from datetime import datetime
 
+import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from app.service import learner
@@ -80,6 +81,7 @@ def test_a_failing_learner_shows_as_lag_until_it_recovers(api, monkeypatch):
     assert metrics(api)["learner_lag_seconds",] == 0
 
 
+@pytest.mark.any_database
 def test_callers_cannot_add_labels(api):
     for number in range(3):
         api.get(f"/stations/{number}")

@@ -155,6 +155,7 @@ def test_a_connection_lost_in_the_middle_of_a_decision(postgres, stall):
         assert_recovered(api)
 
 
+@pytest.mark.any_database
 def test_a_full_queue(api, stall, monkeypatch):
     api.station()
     monkeypatch.setattr(writer, "MOST_WAITING", 3)
@@ -166,6 +167,7 @@ def test_a_full_queue(api, stall, monkeypatch):
     assert_recovered(api, first.result(), *(call.result().json() for call in calls if call is not refused))
 
 
+@pytest.mark.any_database
 def test_too_many_reads(api, monkeypatch):
     released, page = threading.Event(), store.page
     monkeypatch.setattr(runtime, "MOST_OPEN_READS", 2)
@@ -178,6 +180,7 @@ def test_too_many_reads(api, monkeypatch):
     assert api.all("/stations") == []
 
 
+@pytest.mark.any_database
 def test_a_call_that_has_waited_too_long(api, monkeypatch):
     api.station()
     with monkeypatch.context() as impatient:

@@ -14,27 +14,47 @@ import yaml
 from packaging.requirements import Requirement
 from packaging.version import Version
 
-from tests.production import THOROUGH
+from tests.compatibility import RECORDINGS, dumps
+from tests.compatibility.exchanges import load, replay
 from tests.production.image import Image, instructions, is_ignored
+from tests.production.mix import SETTINGS
 from tests.production.processes import status
 from tests.support import ROOT
 from tests.support.client import Client
 from tests.support.servers import ServerProcess, free_port
 
+FIRST_RELEASE = RECORDINGS / "0.1.0"
 COMPOSE = ROOT / "docker-compose.yml"
 DEPENDENCIES = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
-
-slow = pytest.mark.skipif(not THOROUGH, reason="installs every dependency again; `make soak` runs it")
 
 
 def python(*arguments, **options):
     return subprocess.run([sys.executable, *arguments], capture_output=True, text=True, **options)
 
 
+def client_of(server):
+    key = re.search(r"amp_[\w-]{43}", server.output)
+    return Client(server.url, headers={"authorization": f"Bearer {key[0]}"} if key else {})
+
+
+def released_database(folder):
+    dumps.restore(FIRST_RELEASE, url := f"sqlite:///{folder}/released.db")
+    return url
+
+
+def assert_upgraded(server):
+    """Under a manual clock, it answers as the release did, and then takes a car with every later feature on."""
+    with client_of(server) as api:
+        assert [fault for exchange in load(FIRST_RELEASE / "stored.jsonl") for fault in replay(api, exchange)] == []
+        api.station("upgraded", **SETTINGS)
+        record = api.ok("POST", "/requests", {"station_id": "upgraded", "circuit": "north"})
+        assert record["schedule"]
+        assert api.ok("POST", f"/requests/{record['id']}/confirm", {"revision": 1})["confirmed_revision"] == 1
+
+
 def assert_serves(server):
     """It has migrated, admits a request, and has the files that its pages need."""
-    key = re.search(r"amp_[\w-]{43}", server.output)
-    with Client(server.url, headers={"authorization": f"Bearer {key[0]}"} if key else {}) as api:
+    with client_of(server) as api:
         api.station()
         now = datetime.now(UTC)
         assert api.ask(now.isoformat(), (now + timedelta(hours=8)).isoformat(), 18)["admitted"]
@@ -48,7 +68,7 @@ def wheel(tmp_path_factory):
     return next(folder.glob("*.whl"))
 
 
-def test_the_wheel_serves_outside_the_checkout(wheel, tmp_path):
+def test_the_wheel_serves_and_upgrades_outside_the_checkout(wheel, tmp_path):
     """The quick form, which borrows the dependencies and the compiled engine from this environment."""
     zipfile.ZipFile(wheel).extractall(site := tmp_path / "site")
     for cache in (ROOT / "app").rglob("__pycache__"):
@@ -58,19 +78,24 @@ def test_the_wheel_serves_outside_the_checkout(wheel, tmp_path):
     with ServerProcess("", cwd=tmp_path, PYTHONPATH=str(site)) as server:
         assert_serves(server)
     assert (tmp_path / "ampgate.db").exists()
+    with ServerProcess(released_database(tmp_path), "--manual-clock", cwd=tmp_path, PYTHONPATH=str(site)) as server:
+        assert_upgraded(server)
 
 
-@slow
+@pytest.mark.soak
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_a_fresh_install_serves_outside_the_checkout(source, wheel, tmp_path):
+def test_a_fresh_install_serves_and_upgrades_outside_the_checkout(source, wheel, tmp_path):
     subprocess.run([os.environ.get("OTHER_PYTHON", sys.executable), "-m", "venv", tmp_path / "venv"], check=True)
     programs, package = tmp_path / "venv/bin", wheel if source == "wheel" else f"git+{ROOT.as_uri()}"
     subprocess.run([programs / "pip", "install", "--constraint", ROOT / "constraints.txt", package], check=True)
-    with ServerProcess("", command=(programs / "ampgate", "serve"), cwd=tmp_path) as server:
+    options = {"command": (programs / "ampgate", "serve"), "cwd": tmp_path, "PYTHONPATH": ""}
+    with ServerProcess("", **options) as server:
         assert_serves(server)
+    with ServerProcess(released_database(tmp_path), "--manual-clock", **options) as server:
+        assert_upgraded(server)
 
 
-@slow
+@pytest.mark.soak
 def test_the_oldest_versions_that_are_allowed_serve(wheel, tmp_path):
     subprocess.run([sys.executable, "-m", "venv", tmp_path / "venv"], check=True)
     programs, floors = tmp_path / "venv/bin", [it.replace(">=", "==") for it in DEPENDENCIES]
@@ -115,16 +140,16 @@ def image():
         yield Image(Path(root), os.environ.get("OTHER_PYTHON", "/usr/bin/python3"), free_port())
 
 
-def container(image, **environment):
-    environment = image.environment | environment
-    return ServerProcess("", command=image.command, cwd=image.folder, port=image.port, user=image.user, **environment)
+def container(image, *flags, **environment):
+    options = {"command": image.command, "cwd": image.folder, "port": image.port, "user": image.user}
+    return ServerProcess("", *flags, **options, **image.environment | environment)
 
 
 def compiled(folder):
     return {file: file.stat().st_mtime_ns for file in Path(folder).rglob("*.nbc")}
 
 
-@slow
+@pytest.mark.soak
 def test_the_image_serves_as_its_own_user_without_compiling(image):
     built = compiled(image.root)
     assert built
@@ -137,14 +162,22 @@ def test_the_image_serves_as_its_own_user_without_compiling(image):
     assert compiled(image.root) == built
 
 
-@slow
+@pytest.mark.soak
+def test_the_image_upgrades_a_released_database(image):
+    url = released_database(image.volume)
+    shutil.chown(image.volume / "released.db", image.user["user"], image.user["group"])
+    with container(image, "--manual-clock", AMPGATE_DATABASE_URL=url) as server:
+        assert_upgraded(server)
+
+
+@pytest.mark.soak
 def test_the_image_starts_on_another_cpu(image):
     built = compiled(image.environment["NUMBA_CACHE_DIR"])
     with container(image, NUMBA_CPU_NAME="generic"):
         assert compiled(image.environment["NUMBA_CACHE_DIR"]).keys() > built.keys()
 
 
-@slow
+@pytest.mark.soak
 def test_the_image_starts_with_its_cache_read_only(image):
     with container(image, NUMBA_CACHE_DIR=str(image.root / "bin")):
         assert compiled(image.volume)

@@ -3,9 +3,9 @@ from functools import partial
 
 import pytest
 
-from tests.production import THOROUGH
 from tests.production.load import answer, audit, together
 from tests.production.processes import PATCHED, replicas
+from tests.support import THOROUGH
 from tests.support.client import Client, body, energy
 from tests.support.servers import server_in_thread
 
@@ -83,7 +83,7 @@ def test_a_station_created_by_every_process_is_created_once(urls):
     ("patches", "sold_kwh"),
     [
         pytest.param({"MEET_SECONDS": "1"}, 11, id="lock on"),
-        pytest.param({"MEET_SECONDS": "50", "DROP_LOCKS": "1"}, 22, id="control: lock off"),
+        pytest.param({"MEET_SECONDS": "50", "DROP_LOCKS": "1"}, 22, id="control: lock off", marks=pytest.mark.soak),
     ],
 )
 def test_only_the_lock_keeps_two_processes_from_selling_the_same_hour(database_url, tmp_path, patches, sold_kwh):

@@ -1,7 +1,10 @@
 """Schemathesis on every route, with valid and with invalid input."""
 
+import os
 from collections import Counter
+from urllib.parse import quote
 
+import pytest
 import schemathesis
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
@@ -13,18 +16,28 @@ from schemathesis.specs.openapi.checks import (
     status_code_conformance,
 )
 
-from tests.production import THOROUGH
+from tests.production.mix import FEATURES
+from tests.support import THOROUGH
 from tests.support.client import at
 
-EXAMPLES = 150 if THOROUGH else 10
+EXAMPLES = int(os.environ.get("SCHEMA_EXAMPLES", 150 if THOROUGH else 10))
 CHECKS = [not_a_server_error, status_code_conformance, content_type_conformance, response_schema_conformance]
 STATIONS = {
     "plain": {},
     "lending": {"pull_forward": True, "policy": "forecast", "charger": {"unit": "A"}, "timezone": "Europe/Berlin"},
+    "wired": {"charger": {"unit": "A"}, **FEATURES, "circuits": [{"id": "main", "max_amps": 80}]},
 }
 CARS = [f"{station}-{number}" for station in STATIONS for number in range(4)]
-# The first use up the bookings, and the second lets the learner loose on all that was stored.
-LAST = ("/requests/{id}/finish", "/requests/{id}/cancel", "/clock")
+# These use up the bookings, let the learner loose on all that was stored, and erase it.
+LAST = [
+    "POST /requests/{id}/finish",
+    "POST /requests/{id}/cancel",
+    "POST /clock",
+    "DELETE /requests/{id}",
+    "DELETE /stations/{id}",
+]
+# A valid body would switch features off, so these come once the other routes have met them.
+LATE = ["PATCH /stations/{id}", "PUT /stations/{id}"]
 
 
 def times(earliest, latest):
@@ -38,6 +51,8 @@ PLAUSIBLE = {
     **dict.fromkeys(["departure", "end", "to", "now"], times(4, 60)),
     "at": times(-1, 0),
     "transaction_id": st.just("7"),
+    "circuit": st.sampled_from([None, "main"]),
+    "revision": st.integers(1, 2),
 }
 
 
@@ -57,8 +72,6 @@ def cases(draw, operation, mode):
         case.body, case.query = anchored(case.body, draw), anchored(case.query, draw)
         if "{id}" in operation.path:
             case.path_parameters = {"id": draw(st.sampled_from(CARS if "requests" in operation.path else [*STATIONS]))}
-        if operation.label == "DELETE /stations/{id}":
-            case.path_parameters = {"id": draw(st.sampled_from(["unused", *STATIONS]))}
     if is_long_wait((case.query or {}).get("wait")):
         case.query["wait"] = 0.01
     return case
@@ -83,22 +96,28 @@ def fuzz(operation, statuses):
         call()
 
 
-def turn_of(operation):
-    """Erasing needs what has ended, and a station takes its requests along."""
-    erases = operation.method.upper() == "DELETE"
-    return erases, erases and "stations" in operation.path, operation.path in LAST
+def end_all_bookings(api):
+    for record in api.all("/requests", limit=1000):
+        api.post(f"/requests/{quote(record['id'], safe='')}/finish")
 
 
+def turn(operation):
+    order = [*LATE, *LAST]
+    return order.index(operation.label) if operation.label in order else -1
+
+
+@pytest.mark.any_database
 def test_no_input_gets_a_500_or_a_reply_outside_the_schema(api, caplog):
     for id, station in STATIONS.items():
         api.station(id, capacity_kw=50, max_power_kw=11, **station)
-    api.station("unused")
     for id in CARS:
         assert api.ask(0, 8, 20, id=id, station_id=id.partition("-")[0])["admitted"]
     schema = schemathesis.openapi.from_url(f"{api.base_url}/openapi.json")
-    operations = sorted((result.ok() for result in schema.get_all_operations()), key=turn_of)
+    operations = sorted((result.ok() for result in schema.get_all_operations()), key=turn)
     statuses = {operation.label: Counter() for operation in operations}
     for operation in operations:
+        if operation.label == "DELETE /requests/{id}":
+            end_all_bookings(api)
         fuzz(operation, statuses[operation.label])
     assert [label for label, seen in statuses.items() if not seen.keys() & {200, 201, 204}] == []
     assert [record.message for record in caplog.records if record.levelname == "ERROR"] == []

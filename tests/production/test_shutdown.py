@@ -9,6 +9,7 @@ import pytest
 
 from tests.production.load import Load, audit
 from tests.production.processes import PATCHED, descendants, leaving_no_orphans, needs_proc, workers_of
+from tests.support import ROOT
 from tests.support.client import Client, body
 from tests.support.servers import ServerProcess, eventually, server_in_thread
 
@@ -20,7 +21,7 @@ ENDLESS_WORK = """
 import os, pathlib, sys, time
 if "anyio.to_process" in sys.orig_argv:
     def work(_):
-        pathlib.Path(os.environ["PYTHONPATH"], "working").touch()
+        pathlib.Path(__file__).with_name("working").touch()
         time.sleep(120)
     os.nice = work
 """
@@ -30,7 +31,7 @@ if "anyio.to_process" in sys.orig_argv:
 def endless(tmp_path):
     """An environment in which children never finish, and a wait for one to be at work."""
     (tmp_path / "sitecustomize.py").write_text(ENDLESS_WORK)
-    return {"PYTHONPATH": str(tmp_path)}, lambda: eventually((tmp_path / "working").exists)
+    return {"PYTHONPATH": f"{tmp_path}:{ROOT}"}, lambda: eventually((tmp_path / "working").exists)
 
 
 @contextmanager
@@ -71,6 +72,7 @@ def test_open_calls_and_long_polls_are_answered_before_the_server_stops(sqlite_u
     assert '"level":"error"' not in server.output
 
 
+@pytest.mark.any_database
 def test_a_stop_under_load_stores_nothing_that_it_does_not_answer(database_url):
     with ServerProcess(database_url, "--manual-clock") as server, Client(server.url) as api:
         api.clock(0)
@@ -93,7 +95,7 @@ def test_a_call_that_outlasts_the_grace_period_is_told_to_retry(sqlite_url, endl
     assert problem.result()["code"] == "shutting_down"
 
 
-@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize("workers", [pytest.param(1, marks=pytest.mark.soak), 2])
 def test_a_killed_server_takes_its_workers_and_their_simulations_along(sqlite_url, endless, workers):
     environment, await_work = endless
     server = ServerProcess(sqlite_url, f"--workers={workers}", command=PATCHED, SHUTDOWN_SECONDS="1", **environment)

@@ -121,8 +121,17 @@ class World:
 
 
 @pytest.mark.parametrize("seed", range(SEEDS))
-@pytest.mark.parametrize("pull_forward", [False, True])
-@pytest.mark.parametrize("policy", ["first_come", "threshold", "forecast"])
+@pytest.mark.parametrize(
+    ("policy", "pull_forward"),
+    [
+        pytest.param("first_come", False, marks=pytest.mark.soak),
+        pytest.param("first_come", True, marks=pytest.mark.any_database),
+        pytest.param("threshold", False, marks=pytest.mark.any_database),
+        pytest.param("threshold", True, marks=pytest.mark.soak),
+        pytest.param("forecast", False, marks=pytest.mark.soak),
+        ("forecast", True),
+    ],
+)
 def test_the_four_rules_hold_after_every_step(database_url, policy, pull_forward, seed):
     name = f"{database_url.partition(':')[0]} {policy} {pull_forward} {seed}"
     world = World(database_url, name, policy=policy, pull_forward=pull_forward)

@@ -43,6 +43,7 @@ def test_a_day_is_learned_at_local_midnight_and_decides_the_next(api):
     assert sum(record["admitted"] for record in tomorrow) > admitted
 
 
+@pytest.mark.any_database
 def test_empty_days_teach_nothing(api):
     api.station(learner="exp3")
     cheap_day(api)
@@ -52,6 +53,7 @@ def test_empty_days_teach_nothing(api):
     assert (days(api), api.ok("GET", "/stations/depot")) == before
 
 
+@pytest.mark.any_database
 def test_with_the_learner_off_days_are_scored_and_alpha_stays(api):
     api.station(learner="off", alpha=1.5)
     cheap_day(api)
@@ -59,6 +61,7 @@ def test_with_the_learner_off_days_are_scored_and_alpha_stays(api):
     assert [(day["alpha"], day["next_alpha"]) for day in days(api)] == [(1.5, 1.5)]
 
 
+@pytest.mark.any_database
 def test_the_same_settings_keep_alpha_and_a_narrower_interval_moves_it_inside_at_once(api):
     api.station()
     cheap_day(api)
@@ -70,6 +73,7 @@ def test_the_same_settings_keep_alpha_and_a_narrower_interval_moves_it_inside_at
     assert api.station(learner="off")["current_alpha"] == 1
 
 
+@pytest.mark.any_database
 def test_a_day_with_cancellations_and_early_leavers_stays_within_its_bound(api):
     api.station()
     for id in ("cancelled", "at once", "early", "stays"):
@@ -82,6 +86,7 @@ def test_a_day_with_cancellations_and_early_leavers_stays_within_its_bound(api):
     assert [(day["value"], day["hindsight_bound"]) for day in days(api)] == [(150, pytest.approx(150))]
 
 
+@pytest.mark.any_database
 def test_a_shortfall_earns_nothing(api):
     api.station()
     api.ask(0, 4, 20, 10)

@@ -18,6 +18,7 @@ def crowd(day, densities):
     return [body(24 * day + 8 + n / 60, 24 * day + 12, 2, 2 * density) for n, density in enumerate(densities)]
 
 
+@pytest.mark.any_database
 def test_it_decides_as_the_live_service_does_and_answers_in_the_order_given(api):
     requests = crowd(0, [0.15, 0.3, 0.2, 1.5] * 8)
     api.station()
@@ -31,6 +32,7 @@ def test_it_decides_as_the_live_service_does_and_answers_in_the_order_given(api)
     assert 1 < played["ratio"] < played["competitive_ratio"]
 
 
+@pytest.mark.any_database
 def test_it_promises_in_part_as_the_live_service_does(api):
     stay = {"station_id": "depot", "departure": at(10), "energy_kwh": 15}
     fields = [{**stay, "value_per_kwh": 0.3}, {**stay, "value": 30, "min_energy_kwh": 15}, {**stay, "value_per_kwh": 2}]

@@ -7,6 +7,7 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 SHARED = ROOT.parent / "shared"
+THOROUGH = bool(os.environ.get("THOROUGH"))  # the long forms, which `make soak` runs
 
 
 def unavailable(reason):

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from datetime import datetime
 from fractions import Fraction
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 
 KWH_TOLERANCE = 1e-6
 NEGLIGIBLE_KWH = 0.05
@@ -28,11 +28,16 @@ def past_of(record, now):
 
 
 def future_of(record, now):
-    return [period for period in periods(record) if period[1] > now]
+    return periods({"schedule": [period for period in record["schedule"] if seconds(period["end"]) > now]})
 
 
 def power_at(plans, moment):
     return sum(watts for plan in plans for start, end, watts in plan if start <= moment < end)
+
+
+@cache
+def _is_whole_steps(watts, watts_per_amp, step_amps):
+    return (Fraction(watts, watts_per_amp) / Fraction(str(step_amps))).denominator == 1
 
 
 class Wiring:
@@ -70,8 +75,8 @@ class Wiring:
     def overloads(self, cars, now):
         """When and where a limit is exceeded. A car is its record, and the plans that it may be following."""
         changes = defaultdict(lambda: defaultdict(float))
-        for moment in (now, *(edge for limit in self.limits for edge in limit[:2] if edge > now)):
-            changes[moment] = defaultdict(float)
+        edges = {now, *(edge for limit in self.limits for edge in limit[:2] if edge > now)}
+        changes.update({moment: defaultdict(float) for moment in edges})
         for record, plans in cars:
             shares, last = self.shares(record), 0
             for moment in sorted({max(now, edge) for plan in plans for period in plan for edge in period[:2]}):
@@ -81,9 +86,11 @@ class Wiring:
                 last = watts
         loads, found = defaultdict(float), []
         for moment in sorted(changes):
+            if moment in edges:
+                capacity = cache(partial(self.capacity, moment=moment))
             for name, change in changes[moment].items():
                 loads[name] += change
-            found += [(moment, name) for name, load in loads.items() if load > 1e-6 + self.capacity(name, moment)]
+            found += [(moment, name) for name, load in loads.items() if load > 1e-6 and load > 1e-6 + capacity(name)]
         return found
 
 
@@ -100,8 +107,8 @@ class Auditor(Wiring):
     def check(self, records, now):
         """The records need not include those that had ended, and were seen, before."""
         records = {record["id"]: record for record in records}
-        cars = [(record, [future_of(record, now)]) for record in records.values()]
-        assert not self.overloads([car for car in cars if not car[0].get("pinned")], now), "rule 1: over a limit"
+        cars = [(record, [future_of(record, now)]) for record in records.values() if not record.get("pinned")]
+        assert not self.overloads([car for car in cars if any(car[1])], now), "rule 1: over a limit"
         for id, record in records.items():
             self._check_plan(record)
             self._check_promise(record, now)
@@ -148,8 +155,8 @@ class Auditor(Wiring):
             if end > self._seen_at and not self._is_corrected(record, start):
                 assert max(record["min_power_kw"], 0.001) <= watts / 1000 <= record["max_power_kw"], "rule 2: power"
                 if charger and charger["unit"] == "A":
-                    amps = Fraction(watts, charger["volts"] * (charger["phases"] or 1))
-                    assert (amps / Fraction(str(charger["step_amps"]))).denominator == 1, "rule 2: steps"
+                    watts_per_amp = charger["volts"] * (charger["phases"] or 1)
+                    assert _is_whole_steps(watts, watts_per_amp, charger["step_amps"]), "rule 2: steps"
         if record["schedule"] and record["ended_at"]:
             assert free_from <= seconds(record["ended_at"]), "it charges after it left"
         if record["schedule"] and record["min_energy_kwh"] is None:

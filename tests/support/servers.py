@@ -8,6 +8,7 @@ import tempfile
 import threading
 import time
 from contextlib import closing, contextmanager
+from functools import cache
 from pathlib import Path
 
 import httpx
@@ -32,18 +33,35 @@ def free_port():
 
 def eventually(condition, seconds=120):
     """Wait for something that has to happen. The limit only keeps a failure from hanging."""
-    deadline = time.monotonic() + seconds
+    deadline, pause = time.monotonic() + seconds, 0.001
     while not (result := condition()):
         assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.02)
+        time.sleep(pause := min(2 * pause, 0.02))
     return result
+
+
+@cache
+def _migrated_file():
+    with tempfile.TemporaryDirectory() as folder:
+        with closing(Database(f"sqlite:///{folder}/new.db")) as database:
+            migrate(database)
+        return Path(folder, "new.db").read_bytes()
+
+
+def _prepare(database_url):
+    """A new SQLite database is a copy, since migrating would take longer than most tests do."""
+    file = Path(database_url.removeprefix("sqlite:///"))
+    if database_url.startswith("sqlite:///") and not file.exists():
+        file.write_bytes(_migrated_file())
+    else:
+        with closing(Database(database_url)) as database:
+            migrate(database)
 
 
 @contextmanager
 def server_in_thread(database_url, *, clock=MANUAL, idle_seconds=600, **settings):
     """Yields the server's URL."""
-    with closing(Database(database_url)) as database:
-        migrate(database)
+    _prepare(database_url)
     app = create_app(Settings(database_url=database_url, **settings), clock)
     server = uvicorn.Server(uvicorn.Config(app, port=0, **{**SERVER_OPTIONS, "timeout_keep_alive": idle_seconds}))
     thread = threading.Thread(target=server.run, daemon=True)

@@ -23,6 +23,7 @@ class Depot:
     def __init__(self, settings, prices, now):
         self.settings = StationSettings(**settings)
         self.live, self.rows = Station(self.settings.terms(), prices, now=now), {}
+        self._loaded = {}  # what each row reads back as
 
     def do(self, now, action, *arguments):
         """What the call answered, the entries that it added to the feed, and the records that it wrote."""
@@ -38,17 +39,18 @@ class Depot:
         for id, booking in self.live.touched.items():
             row = rows.new_booking_row("", booking)
             self.rows[id] = as_stored(row | {"reservation": None}) | {"reservation": row["reservation"]}
+            self._loaded[id] = rows.booking_from(SimpleNamespace(**self.rows[id]))
         self.live.stored()
         return answer, feed
 
     def restart(self):
         live, pledges = self.live, self.live.pledges
-        open_rows = [row for row in self.rows.values() if max(row["ends_at"] or 0, row["open_until"] or 0) > live.now]
+        open_ids = [id for id, row in self.rows.items() if max(row["ends_at"] or 0, row["open_until"] or 0) > live.now]
         self.live = Station(
             live.terms,
             live.prices,
             now=live.now,
-            bookings=[rows.booking_from(SimpleNamespace(**row)) for row in open_rows],
+            bookings=list(map(self.stored, open_ids)),
             pledges=pledges and Pledges(**as_stored(pledges._asdict())),
             revise_at=live.revise_at,
             cuts=live.cuts,
@@ -58,7 +60,7 @@ class Depot:
         return self.live.touched.get(id) or self.live.bookings.get(id) or self.stored(id)
 
     def stored(self, id):
-        return rows.booking_from(SimpleNamespace(**self.rows[id]))
+        return self._loaded[id]
 
     def record(self, id):
         return views.request_record("", self.booking(id), self.live.now)

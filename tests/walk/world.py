@@ -189,7 +189,7 @@ class World:
         found = self.auditor.overloads([car for car in cars if any(car[1])], self.now)
         self.overloads = {name for _, name in found} if lowers else self.overloads
         assert {name for _, name in found} <= self.overloads, "rule 1: the chargers may exceed a limit"
-        reported = self.warm.live.overloads()
+        reported = self.warm.live.overloads() if found else []
         for moment, name in found:
             gauge = None if name == "site" else (name[0], None if name[1] == "kW" else name[1])
             assert any(it.gauge == gauge and it.start <= moment < it.end for it in reported), "an overload is hidden"
