@@ -44,6 +44,15 @@ def test_a_day_is_learned_at_local_midnight_and_decides_the_next(api):
 
 
 @pytest.mark.any_database
+@pytest.mark.parametrize("policy", ["threshold", "forecast"])
+def test_a_day_whose_only_car_reported_energy_and_left_at_once_is_learned(api, policy):
+    api.station(policy=policy)
+    api.ok("POST", f"/requests/{api.ask(0, 8, 20)['id']}/finish", {"delivered_kwh": 1})
+    api.clock(24)
+    assert [(day["requests"], day["delivered_kwh"]) for day in days(api)] == [(1, 1)]
+
+
+@pytest.mark.any_database
 def test_empty_days_teach_nothing(api):
     api.station(learner="exp3")
     cheap_day(api)
