@@ -167,6 +167,7 @@ def test_a_day_whose_requests_were_all_erased_is_passed_over(api):
 
 @pytest.mark.parametrize("path", ["/requests/only", "/stations/depot"])
 @pytest.mark.parametrize("has_been_read", [False, True])
+@pytest.mark.any_database
 def test_erasing_does_not_break_a_lesson_in_flight(api, monkeypatch, path, has_been_read):
     study = learner.study
 

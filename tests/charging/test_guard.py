@@ -13,6 +13,7 @@ from app.charging.replay import open_site, play
 from app.charging.site import Site
 from app.charging.terms import Terms
 from tests.charging.builders import ORIGIN, commuters, request, terms
+from tests.support import THOROUGH
 
 CAPACITY, SMALL = 1000, 5  # kWh in a slot, and in a request
 GAMMA = 50.0
@@ -110,7 +111,7 @@ def test_no_advice_pushes_the_ratio_past_the_bound(attack, advice, phi, pull_for
     assert played(attack, advice, phi=phi, pull_forward=pull_forward).excess() <= 1
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(20 if THOROUGH else 6))
 def test_nor_does_an_adversary_who_watches_the_prices(seed):
     draw = random.Random(seed)
     curve = [GAMMA ** draw.uniform(-1, 2) for _ in range(BINS)]

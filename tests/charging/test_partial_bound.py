@@ -14,6 +14,7 @@ from app.charging.site import Site
 from app.charging.terms import JOULES_PER_KWH, Terms
 from tests.charging.builders import ORIGIN, request
 from tests.charging.test_guard import Unguarded, flat
+from tests.support import THOROUGH
 
 KW, GAMMA = 1000, 50.0
 BEST = 1 + math.log(GAMMA)
@@ -110,7 +111,7 @@ def test_large_and_rigid_requests_do_not_break_the_bound(attack, prices, pull_fo
     assert market.ratio_under(attack) <= market.bound
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(24 if THOROUGH else 6))
 def test_nor_do_random_ones_under_random_advice(seed):
     draw = random.Random(seed)
     curve = [GAMMA ** draw.uniform(-1, 2) for _ in range(BINS)]

@@ -10,6 +10,7 @@ from app.charging.site import Site
 from app.charging.station import Station
 from app.schemas import views
 from tests.charging.builders import ORIGIN, admit, request, station
+from tests.support import THOROUGH
 from tests.support.auditor import Auditor
 
 NOON_IS_DEAR = [8.0 if 6 <= half_hour < 12 else 0.5 for half_hour in range(BINS)]
@@ -53,7 +54,7 @@ def reloaded(live):
 
 
 @every_policy
-@settings(max_examples=40)
+@settings(max_examples=40 if THOROUGH else 15)
 @given(days)
 def test_the_four_rules_hold(policy, day):
     live, auditor = station(**policy), Auditor(10)
@@ -67,7 +68,7 @@ def test_the_four_rules_hold(policy, day):
 
 
 @every_policy
-@settings(max_examples=40)
+@settings(max_examples=40 if THOROUGH else 15)
 @given(days)
 def test_a_restart_before_each_request_changes_nothing_and_a_replay_agrees(policy, day):
     running, restarted = station(**policy), station(**policy)
@@ -81,7 +82,7 @@ def test_a_restart_before_each_request_changes_nothing_and_a_replay_agrees(polic
 
 
 @every_policy
-@settings(max_examples=40)
+@settings(max_examples=40 if THOROUGH else 15)
 @given(days)
 def test_what_a_quote_says_would_work_does_and_nothing_less(policy, day):
     live = station(**policy)

@@ -151,6 +151,7 @@ def test_with_no_key_foreign_hosts_and_origins_may_not(keyless, headers, code):
     keyless.problem(404, "GET", "/stations/x")
 
 
+@pytest.mark.any_database
 def test_a_public_bind_creates_one_key_and_keeps_only_its_hash(database_url):
     with replicas(2, database_url, "--host=0.0.0.0", AMPGATE_LOG_LEVEL="debug") as servers:
         (key,) = KEY.findall("".join(server.output for server in servers))

@@ -10,7 +10,7 @@ from tests.support import shared
 from tests.support.servers import ServerProcess
 
 
-@pytest.mark.any_database
+@pytest.mark.soak
 def test_two_months_at_caltech_end_with_no_fault(database_url):
     referee = [sys.executable, shared("referee.py"), shared("workloads") / "caltech-fee", "--set", "learner=off"]
     with ServerProcess(database_url, "--manual-clock") as server:
