@@ -63,10 +63,12 @@ class Backend:
 
     def run(self, url, stop):
         with Client(url) as api, suppress(httpx.TransportError):
-            while not stop.is_set():
-                self.in_doubt = self.in_doubt or self._next_call()
+            if self.in_doubt:
                 self._send(api)
+            while not stop.is_set():
                 self._follow_feed(api)
+                self.in_doubt = self._next_call()
+                self._send(api)
 
     def audit(self, api):
         if self.in_doubt:

@@ -17,8 +17,8 @@ from tests.production.load import audit
 from tests.support.client import Client, body
 from tests.support.servers import server_in_thread
 
-# Enough slots that the stored plan cannot fit in a page that is already in use.
-REQUEST = body(1, 200, 50, id="retried")
+# Enough metadata that the row cannot fit in a page that is already in use.
+REQUEST = body(1, 200, 50, id="retried", metadata={f"note {number}": "x" * 500 for number in range(20)})
 DISK_FULL = """
     CREATE FUNCTION refuse() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RAISE disk_full; END';
     CREATE CONSTRAINT TRIGGER at_commit AFTER INSERT ON requests INITIALLY DEFERRED
