@@ -79,7 +79,8 @@ def _collect_bids(book: Book, slot: int) -> Table[Bid]:
                     bid.on, bid.since = at_present(book, car)
                 bid.car, bid.had, bid.wanted = index, cell.planned, max(0, car.wanted - energy)
                 bid.starter = min(bid.wanted, state.starter - car.taken - energy)
-                bid.rank, bid.running = car.rank, car.partial and (bid.on or bid.had > 0)
+                # A wholly promised car that is kept going at its minimum power needs no other precedence.
+                bid.rank, bid.running = car.rank, (bid.on or bid.had > 0) and (car.partial or not car.min_power)
                 bid.unfinished = bid.had > 0 or (bid.on and car.stops_at > book.slots[slot].start)
                 bid.departure = car.departure or car.stays_until
                 if cell.planned > max(cell.held, cell.pinned):
