@@ -60,3 +60,13 @@ def test_a_limit_that_everyone_fits_under_revises_nobody():
     booking = admit(live, request(0, 4, 20))
     limit(live, (1, 2, 5))
     assert live.bookings[booking.id].revision == 1
+
+
+def test_a_cancelled_car_that_is_pinned_gives_way_with_no_power_but_its_own():
+    live = station(kw=20, policy="first_come", confirm_plans=True)
+    gone = admit(live, request(0, 6, 1, 1.0, min_kw=4, max_kw=4))
+    parked = admit(live, request(0, 6, 60, max_kw=10))
+    live.end(live.bookings[gone.id], "cancelled")
+    limit(live, (1, 3, 5))
+    assert plan(live.bookings[parked.id]) == [(0, 1, 10), (1, 3, 5), (3, 6, 10)]
+    assert live.site.slots()["held"][:6].tolist() == [14_000, 10_000, 10_000, 10_000, 5000, 5000]
