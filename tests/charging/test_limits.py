@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 from app.charging.terms import JOULES_PER_KWH, Limit
-from tests.charging.builders import admit, request, station, time
+from tests.charging.builders import admit, plan, request, station, time
 
 HOURS = 6
 

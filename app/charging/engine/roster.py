@@ -14,10 +14,10 @@ def enter(book: Book) -> Car:
     """Put the car in the first unused row on the book, holding nothing."""
     state = book.state[0]
     car = book.cars[state.car_count]
+    car.departure = min(car.departure, car.ends_at)  # a cancelled car has cells only for as long as it is pinned
     car.first_slot, car.end_slot = slot_at(book, car.arrival), slot_at(book, car.departure - 1) + 1
     margin = OVERSTAY_MARGIN_SECONDS if car.stays_until > car.departure else 0
     car.last_slot = max(car.first_slot, slot_at(book, car.ends_at + margin - 1)) + 1
-    car.end_slot = min(car.end_slot, car.last_slot)  # a cancelled car's pin can end before its departure
     car.cell, car.present, car.gone_at = state.cell_count - car.first_slot, True, NEVER
     car.rank = _rank(book, car)
     state.car_count += 1
