@@ -112,7 +112,7 @@ def _rounded(value_per_kwh: float, direction: str) -> float:
 
 def _suggested(options: Options, valuation: Valuation) -> Iterator[tuple[str, str]]:
     if options.max_power_kw is None:
-        yield "max_power_kw", f"the least common charger rating that serves {TYPICAL:.0%} of the sessions"
+        yield "max_power_kw", f"the lowest usual charger rating that serves {TYPICAL:.0%} of the sessions"
     if valuation.source != "flat_price" and options.min_value_per_kwh is None:
         yield "min_value_per_kwh", "the lowest value per kWh above zero"
     if valuation.source != "flat_price" and options.max_value_per_kwh is None:

@@ -119,7 +119,7 @@ def _check(watts: int, charger: Charger | None, min_power: int) -> None:
         raise Inexpressible(
             "charger",
             f"the plan has a period of {watts / 1000:g} kW, which this charger cannot give; it was made before "
-            "`charger` was set, so cancel the request and ask again under a new id",
+            "`charger` was set, so PATCH the request with its `charger`, or cancel it and ask again under a new id",
         )
 
 

@@ -75,8 +75,9 @@ def check_lines(lines: Sequence[Line], charger: Charger | None) -> None:
         raise invalid_field("lines", "names a line twice")
     if charger and not lines_agree(lines, charger):
         right = {1: "one line, or the two between which it hangs", 2: "two lines", 3: "all three lines"}
-        detail = f"contradict `charger.phases`: a car on {charger.phases} of them uses {right[charger.phases or 3]}"
-        raise invalid_field("lines", detail, code="lines_contradict_phases")
+        detail = f"contradict `charger.phases`, which is {charger.phases}: name {right[charger.phases or 3]}"
+        remedy = "or give the request a `charger` with the car's own `phases`"
+        raise invalid_field("lines", f"{detail}, {remedy}", code="lines_contradict_phases")
 
 
 def lines_agree(lines: Sequence[Line], charger: Charger | None) -> bool:
