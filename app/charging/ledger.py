@@ -74,6 +74,14 @@ class Ledger:
         runs = np.array([(start, 0, 0, watts) for start, watts in steps], np.int64) if envelope else NO_RUNS
         self.site.pin(self._numbers[id], runs)
 
+    def take_only_revised(self) -> tuple[Schedule, Reservation] | None:
+        """The newest car's plan and reservation, if no other car's rows were written."""
+        revised = self.site.cars["revised"]
+        if np.count_nonzero(revised) != 1 or not revised[-1]:
+            return None
+        revised[-1] = False
+        return self.site.plan(len(revised) - 1)
+
     def take_revised(self) -> Iterator[tuple[str, Schedule, Reservation]]:
         """Each car whose rows were written since the last call, with its plan from now on and its reservation."""
         for number in self.site.take_revised():

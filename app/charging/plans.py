@@ -137,6 +137,20 @@ class Plans:
             self.ledger.pin(booking.id, booking.handover.envelope(booking.schedule, self.now))
         return bool(pinned)
 
+    def _publish_newcomer(self, booking: Booking) -> Booking:
+        """Most newcomers disturb nobody, and where plans count at once, theirs needs no rollout."""
+        ledger = self.ledger
+        ledger.add(booking.id)
+        if self.terms.confirm_plans or (alone := ledger.take_only_revised()) is None:
+            self._keep(booking)
+            self._publish()
+            return self.bookings[booking.id]
+        ledger.site.check_capacity()
+        booking = self._keep(booking._replace(schedule=alone[0], reservation=alone[1], revision=1))
+        self.changes.append(Change(self.now, booking))
+        self.revise_at = ledger.site.next_revision()
+        return booking
+
     def _publish(self, shortfalls: Mapping[str, int] | None = None) -> None:
         """Bring the bookings up to date with the engine, and queue the plans that changed.
 

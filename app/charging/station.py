@@ -64,12 +64,8 @@ class Station(Plans):
         metadata: Mapping[str, str] | None = None,
     ) -> Booking:
         booking = _decided(self.site, id, fingerprint, request, charger)
-        booking = self._keep(booking._replace(metadata=metadata) if metadata is not None else booking)
-        if not booking.decision.admitted:
-            return booking
-        self.ledger.add(id)
-        self._publish()
-        return self.bookings[id]
+        booking = booking if metadata is None else booking._replace(metadata=metadata)
+        return self._publish_newcomer(booking) if booking.decision.admitted else self._keep(booking)
 
     def end(self, booking: Booking, status: Status, reading: Reading | None = None) -> Booking:
         """The booking is cancelled, or its car has left: free what remains, for cars that are short or can borrow."""

@@ -82,6 +82,8 @@ class Stay(Input):
         if self.charger:
             self.charger.check()
         _check_value(value, self.value_per_kwh, self.energy_kwh or not station.serves_every_car)
+        if self.departure and self.energy_kwh and value is not None and not self.min_energy_kwh:
+            return
         stated = {"departure": self.departure, "energy_kwh": self.energy_kwh}
         for field, given in (stated | {"value": self.value_per_kwh if value is None else value}).items():
             if given is None and not station.serves_every_car:
