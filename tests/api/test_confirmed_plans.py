@@ -221,4 +221,6 @@ def test_envelopes_and_pins_survive_a_restart_and_all_workers_share_them(databas
         assert (one.record("old")["pinned"], other.gauges("pinned_cars"), one.kw("new")) == (True, [1], [0])
         assert one.quote(0.5, 8.25)["reason"] == other.quote(0.5, 8.25)["reason"] == "no_capacity"
         other.confirm("old"), one.confirm_all()
-        assert (one.record("old")["pinned"], other.kw("new")[0] > 0) == (False, True)
+        assert (one.record("old")["pinned"], other.record("new")["shortfall_kwh"]) == (False, 0)
+        assert one.quote(0.5, 8.25)["admitted"]
+        assert other.quote(0.5, 8.25)["admitted"]
