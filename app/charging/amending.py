@@ -31,8 +31,7 @@ def grant(old: Booking, new: Booking, now: int, others: Callable[[], Ledger]) ->
     remaining = max(0, asked - delivered) if new.request.departure > now else 0
     part = min(old.promised, asked, delivered + kept if new.request.departure > now else asked)
     as_it_is = Granted(new._replace(part=part if new.request.partial else None))
-    terms_are_the_same = (old.request[2:4], old.request.density) == (new.request[2:4], new.request.density)
-    if kept >= remaining or terms_are_the_same:
+    if kept >= remaining or _terms(old) == _terms(new):
         return as_it_is
     try:
         afresh = _decide_afresh(old, new, now, others())
@@ -43,6 +42,10 @@ def grant(old: Booking, new: Booking, now: int, others: Callable[[], Ledger]) ->
     return afresh if afresh.booking.owed_at(now) > kept or not _pays_as_well(old, new) else as_it_is
 
 
+def _terms(booking: Booking) -> tuple[int, float, float]:
+    return booking.request.departure, booking.request.energy_kwh, booking.request.density
+
+
 def _pays_as_well(old: Booking, new: Booking) -> bool:
     return new.request.density >= old.request.density * (1 - 1e-9)
 
@@ -51,12 +54,10 @@ def _kept(old: Booking, new: Booking, now: int) -> int:
     """How much of what the car is owed it keeps without a new decision."""
     if not _pays_as_well(old, new) or old.request.departure <= now:
         return 0
-    steps = old.reservation.runs(old.request.arrival, now)[:, : HELD + 1].tolist() if old.reservation else ()
-    held = schedule.from_steps(
-        steps, start=max(old.request.arrival, now), end=min(old.request.departure, new.request.departure)
-    )
     if new.request.departure >= old.request.departure:
         return old.owed_at(now)
+    steps = old.reservation.runs(old.request.arrival, now)[:, : HELD + 1].tolist() if old.reservation else ()
+    held = schedule.from_steps(steps, start=max(old.request.arrival, now), end=new.request.departure)
     return min(old.owed_at(now), schedule.energy_of(held))
 
 

@@ -74,8 +74,8 @@ def _read_day(connection: Connection, assignment: Assignment) -> tuple[Terms, Da
     terms = settings.terms(stations.limits_between(connection, id, start, horizon))
     # A cancelled request was never demand, so it neither earns nor competes. Pro rata, what it took until then does.
     counted = [it for it in asked if it.status != "cancelled" or (it.request.partial and it.schedule)]
-    earlier = [booking for booking in bookings.carried_into(connection, id, start) if _at(booking, start).wanted]
-    carried = _as_seen(earlier, [_at(booking, start) for booking in earlier], end)
+    earlier = [(it, at) for it in bookings.carried_into(connection, id, start) if (at := _at(it, start)).wanted]
+    carried = _as_seen([booking for booking, _ in earlier], [progress for _, progress in earlier], end)
     requests = _as_seen(counted, [_as_asked(booking) for booking in counted], end)
     return terms, Day(start, end, carried, requests, np.array(list(map(tally.taken, counted)), np.int64)), asked
 
