@@ -25,6 +25,14 @@ class Intake(NamedTuple):
     is_asleep: bool = False  # it drew next to nothing, as a full car does
 
 
+class Needs(NamedTuple):
+    """A car's energy at some moment, in joules."""
+
+    owed: int
+    wanted: int
+    taken: int
+
+
 class Booking(NamedTuple):
     id: str
     fingerprint: str  # of the body that created it, to tell a retry from a clash
@@ -64,8 +72,12 @@ class Booking(NamedTuple):
     @property
     def holds_until(self) -> int:
         """Until when it counts against the limits. A charger can hold an earlier plan that goes on after the end."""
-        until = max(self.ends_at or 0, self.schedule[-1].end if self.schedule else 0)
-        return max(until, *(it.schedule[-1].end for it in earlier)) if (earlier := self.handover.earlier) else until
+        until = self.ends_at or 0
+        if self.schedule and self.schedule[-1].end > until:
+            until = self.schedule[-1].end
+        for plan in self.handover.earlier:
+            until = max(until, plan.schedule[-1].end)
+        return until
 
     @property
     def target(self) -> Schedule:
@@ -86,16 +98,19 @@ class Booking(NamedTuple):
         """The promised energy still to deliver."""
         return max(0, self.promised - self.delivered_at(moment))
 
-    def progress_at(self, now: int) -> Progress:
-        request, target, handover = self.request, self.target, self.handover
-        taken, is_booked = self.delivered_at(now), self.status_at(now) == "admitted"
+    def needs_at(self, now: int) -> Needs:
+        request, taken = self.request, self.delivered_at(now)
+        if self.status_at(now) != "admitted":
+            return Needs(0, 0, taken)
         wanted = max(0, joules(request.energy_kwh) + self.margin - taken) if request.energy_kwh else ANY_ENERGY
+        return Needs(max(0, self.promised - taken) if request.departure > now else 0, wanted, taken)
+
+    def progress_at(self, now: int) -> Progress:
+        target, handover = self.target, self.handover
         return Progress(
             self.ends_at or 0,
             self.holds_until,
-            max(0, self.promised - taken) if is_booked and request.departure > now else 0,
-            wanted if is_booked else 0,
-            taken,
+            *self.needs_at(now),
             self.intake.watts if self.intake else UNLIMITED,
             *state_before(self.schedule, now),
             target[-1].end if target else 0,

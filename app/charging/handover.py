@@ -38,13 +38,12 @@ class Handover(NamedTuple):
     @property
     def due_at(self) -> int | None:
         """When something has to be done for it, if nothing else happens."""
-        return min(filter(None, (self.pin_at, self.resend_at)), default=None)
+        return min(self.pin_at, self.resend_at) if self.pin_at and self.resend_at else self.pin_at or self.resend_at
 
-    def envelope(self, newest: Schedule, now: int) -> Schedule:
-        upper = after(newest, now)
-        for plan in self.earlier:
-            upper = upper_of(upper, after(plan.schedule, now))
-        return upper
+    @property
+    def earlier_periods(self) -> Schedule:
+        """Of all the earlier plans, so they may overlap."""
+        return sum([plan.schedule for plan in self.earlier], ())
 
     def after_publishing(self, replaced: Replaced, *, arrival: int, resend_at: int | None) -> "Handover":
         """A booking whose stay has not begun is at no charger, so its earlier plans do not count."""

@@ -1,15 +1,13 @@
 """A station's bookings as the engine holds them. It is built from them alone, and kept only to save that work."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
-import numpy as np
-
-from app.charging import limits, schedule
+from app.charging import limits
 from app.charging.booking import Booking
 from app.charging.engine.rows import START
-from app.charging.records import Pledges, Prices, Reservation, as_cars
-from app.charging.schedule import Schedule
-from app.charging.site import NO_RUNS, Site
+from app.charging.records import Pledges, Prices, Reservation, all_runs, as_cars
+from app.charging.schedule import Period, Schedule
+from app.charging.site import Site
 from app.charging.terms import Terms
 
 _NOTHING = Reservation(0, 0, b"")
@@ -30,16 +28,13 @@ class Ledger:
         self.built_at, self.ids = now, [booking.id for booking in bookings]
         self._numbers = {id: number for number, id in enumerate(self.ids)}
         reservations = [booking.reservation or _NOTHING for booking in bookings]
+        runs, ends = all_runs(reservations, [booking.request.arrival for booking in bookings], now)
         # Plans made on slots of another length, or around a limit that has gone, need slots to end where they change.
-        changes = [it.runs(b.request.arrival, now)[:, START] for it, b in zip(reservations, bookings, strict=True)]
-        times = np.concatenate([np.array(list(cuts), np.int64), *changes])
-        needed = set(times[(times > now) & (times % terms.slot_seconds != 0)].tolist())
+        needed = {at for at in {*cuts, *runs[:, START].tolist()} if at > now and at % terms.slot_seconds}
         self.cuts = tuple(sorted(needed - limits.edges(terms.limits)))
         self.site = Site(terms, prices, now, cuts=self.cuts)
-        progress = [booking.progress_at(now) for booking in bookings]
-        self.site.restore(
-            as_cars((booking.request._replace(left_at=None) for booking in bookings), progress), reservations
-        )
+        requests = [it.request._replace(left_at=None) if it.request.left_at else it.request for it in bookings]
+        self.site.restore_runs(as_cars(requests, [booking.progress_at(now) for booking in bookings]), runs, ends)
         if pledges:
             self.site.restore_pledges(pledges)
 
@@ -69,20 +64,9 @@ class Ledger:
         """That of admission."""
         return sorted(ids, key=self._numbers.__getitem__)
 
-    def pin(self, id: str, envelope: Schedule) -> None:
-        steps = schedule.to_steps(envelope).items()
-        runs = np.array([(start, 0, 0, watts) for start, watts in steps], np.int64) if envelope else NO_RUNS
-        self.site.pin(self._numbers[id], runs)
+    def pin(self, id: str, periods: Iterable[Period]) -> None:
+        self.site.pin(self._numbers[id], periods)
 
-    def take_only_revised(self) -> tuple[Schedule, Reservation] | None:
-        """The newest car's plan and reservation, if no other car's rows were written."""
-        revised = self.site.cars["revised"]
-        if np.count_nonzero(revised) != 1 or not revised[-1]:
-            return None
-        revised[-1] = False
-        return self.site.plan(len(revised) - 1)
-
-    def take_revised(self) -> Iterator[tuple[str, Schedule, Reservation]]:
+    def take_revised(self) -> dict[str, tuple[Schedule, Reservation]]:
         """Each car whose rows were written since the last call, with its plan from now on and its reservation."""
-        for number in self.site.take_revised():
-            yield self.ids[number], *self.site.plan(number)
+        return {self.ids[number]: self.site.plan(number) for number in self.site.take_revised()}

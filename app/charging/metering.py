@@ -84,8 +84,9 @@ def _check(booking: Booking, reading: Reading, now: int) -> None:
     if latest and reading.delivered < latest.delivered and not _was_doubtful(booking, latest):
         detail = f"is the total so far, and an earlier reading already showed {latest.delivered / JOULES_PER_KWH:g}"
         raise Implausible("meter_went_back", "delivered_kwh", detail)
-    for since, delivered in filter(None, (Reading(request.arrival, 0), latest)):
-        most = delivered + _most_drawn(booking, since - HEAD_START_SECONDS, reading.at)
+    watts = _most_drawn(booking)
+    for since, delivered in ((request.arrival, 0), latest) if latest else ((request.arrival, 0),):
+        most = delivered + watts * max(0, reading.at - since + HEAD_START_SECONDS)
         if reading.delivered > most:
             detail = (
                 f"the car cannot have drawn more than {most / JOULES_PER_KWH:.1f} kWh in the time. Is the figure in "
@@ -96,12 +97,12 @@ def _check(booking: Booking, reading: Reading, now: int) -> None:
 
 def _was_doubtful(booking: Booking, reading: Reading) -> bool:
     """Whether a reading was believed only for the head start. A lower one may then put it right."""
-    return reading.delivered > _most_drawn(booking, booking.request.arrival, reading.at)
+    return reading.delivered > _most_drawn(booking) * max(0, reading.at - booking.request.arrival)
 
 
-def _most_drawn(booking: Booking, since: int, until: int) -> float:
-    planned = max((period.watts for period in booking.schedule), default=0)  # its maximum may have been lowered since
-    return OVERDRAW * max(booking.request.power.most, planned) * max(0, until - since)
+def _most_drawn(booking: Booking) -> float:
+    """In watts. The car's maximum may have been lowered since it charged."""
+    return OVERDRAW * max([booking.request.power.most, *[watts for _, _, watts in booking.schedule]])
 
 
 def _margin(booking: Booking, reading: Reading, now: int) -> int:

@@ -3,7 +3,7 @@
 The bookings are the truth. The ledger is built from them when needed, and behaves the same whether or not it was.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from app.charging import metering, rollout, schedule
@@ -63,9 +63,9 @@ class Plans:
         """Let time pass with the plans as they stand. Reservations shrink as loans are delivered."""
         if moment <= self.now:
             return
-        waiting = self._waiting()
-        for booking in (it for it in waiting if self.now < it.request.departure <= moment):
-            self._keep(booking._replace(shortfall=metering.shortfall_after(booking, booking, moment)))
+        for booking in (waiting := self._waiting()):
+            if self.now < booking.request.departure <= moment:
+                self._keep(booking._replace(shortfall=metering.shortfall_after(booking, booking, moment)))
         if any(booking.holds_until > moment for booking in reversed(self.bookings.values())):
             ledger, self.now = self.ledger, moment
             ledger.site.advance(moment)
@@ -134,70 +134,58 @@ class Plans:
     def _pin_envelopes(self) -> bool:
         pinned = [it for it in self._watched() if it.handover.pinned]
         for booking in pinned:
-            self.ledger.pin(booking.id, booking.handover.envelope(booking.schedule, self.now))
+            self.ledger.pin(booking.id, booking.handover.earlier_periods + booking.schedule)
         return bool(pinned)
-
-    def _publish_newcomer(self, booking: Booking) -> Booking:
-        """Most newcomers disturb nobody, and where plans count at once, theirs needs no rollout."""
-        ledger = self.ledger
-        ledger.add(booking.id)
-        if self.terms.confirm_plans or (alone := ledger.take_only_revised()) is None:
-            self._keep(booking)
-            self._publish()
-            return self.bookings[booking.id]
-        ledger.site.check_capacity()
-        booking = self._keep(booking._replace(schedule=alone[0], reservation=alone[1], revision=1))
-        self.changes.append(Change(self.now, booking))
-        self.revise_at = ledger.site.next_revision()
-        return booking
 
     def _publish(self, shortfalls: Mapping[str, int] | None = None) -> None:
         """Bring the bookings up to date with the engine, and queue the plans that changed.
 
         `shortfalls` has what was last published for bookings that the caller has changed since.
         """
-        now, shortfalls, futures = self.now, dict(shortfalls or {}), {}
-        revised = {id: (future, reservation) for id, future, reservation in self.ledger.take_revised()}
-        for id in self.ledger.in_order({*revised, *shortfalls, *(booking.id for booking in self._waiting())}):
+        now, shortfalls, revised = self.now, dict(shortfalls or {}), self.ledger.take_revised()
+        ids = {*revised, *shortfalls, *[booking.id for booking in self._waiting()]}
+        plans: dict[str, tuple[Schedule, Schedule]] = {}
+        for id in revised if len(ids) == len(revised) else self.ledger.in_order(ids):
             booking = self.bookings[id]
-            futures[id], reservation = revised.get(id) or (schedule.after(booking.target, now), booking.reservation)
+            future, reservation = revised.get(id) or (schedule.after(booking.target, now), booking.reservation)
+            plans[id] = booking.schedule, schedule.revised(booking.schedule, now, future)
             shortfalls.setdefault(id, booking.shortfall)
-            shortfall = metering.shortfall_under(booking, futures[id], now)
-            if (shortfall, reservation) != (booking.shortfall, booking.reservation):
-                self._keep(booking._replace(shortfall=shortfall, reservation=reservation))
-        issued = self._roll_out(futures)
-        for booking in (self.bookings[id] for id in futures if id not in issued):
-            if not booking.revision or (self.terms.confirm_plans and booking.shortfall != shortfalls[booking.id]):
+            shortfall = metering.shortfall_under(booking, future, now)
+            if shortfall != booking.shortfall or reservation != booking.reservation:
+                self.touched[id] = self.bookings[id] = booking._replace(shortfall=shortfall, reservation=reservation)
+        issued, confirming = self._roll_out(plans), self.terms.confirm_plans
+        for id in plans:
+            booking = self.bookings[id]
+            if id not in issued and (not booking.revision or (confirming and booking.shortfall != shortfalls[id])):
                 self._issue(booking, booking.schedule)
-        if any(self.bookings[id].handover.pinned for id in issued):  # their chargers may now hold more
+        if confirming and any(self.bookings[id].handover.pinned for id in issued):  # their chargers may now hold more
             self._pin_envelopes()
             self._keep_reservations()
         self._schedule()
 
     def _keep_reservations(self) -> None:
         """Note the rows that have changed with no change of plan."""
-        for id, _, reservation in self.ledger.take_revised():
+        for id, (_, reservation) in self.ledger.take_revised().items():
             self._keep(self.bookings[id]._replace(reservation=reservation))
 
-    def _roll_out(self, futures: Mapping[str, Schedule]) -> set[str]:
-        """Publish as much of these plans as is safe, and say which cars got an entry."""
-        sent = {id: self.bookings[id].schedule for id in futures}
-        plans = {id: (sent[id], schedule.revised(sent[id], self.now, future)) for id, future in futures.items()}
+    def _roll_out(self, plans: Mapping[str, tuple[Schedule, Schedule]]) -> set[str]:
+        """Publish as much as is safe of each car's change of plan, and say which cars got an entry."""
         changed = {id: pair for id, pair in plans.items() if pair[0] != pair[1]}
         steps = self._steps(changed) if changed else []
         if self.terms.confirm_plans:
-            steps = list({step.key: step for step in steps}.values())  # only a car's newest plan is of any use
-            arrived = {*(plans.keys() - changed.keys()), *(step.key for step in steps if not step.interim)}
-            for id, future in futures.items():
-                self._aim(self.bookings[id], None if id in arrived else future)
-        for step in steps:
-            self._issue(self.bookings[step.key], step.schedule, interim=step.interim)
+            newest = {step.key: step for step in steps}  # only a car's newest plan is of any use
+            for id, (_, plan) in plans.items():
+                waits = id in changed and (id not in newest or newest[id].interim)
+                self._aim(self.bookings[id], schedule.after(plan, self.now) if waits else None)
+            steps = list(newest.values())
+        for id, plan, interim in steps:
+            self._issue(self.bookings[id], plan, interim=interim)
         return {step.key for step in steps}
 
-    def _steps(self, changed: Mapping[str, tuple[Schedule, Schedule]]) -> list[Step]:
+    def _steps(self, changed: dict[str, tuple[Schedule, Schedule]]) -> list[Step]:
         self.site.check_capacity()
         in_doubt = [it for it in self._watched() if it.handover.earlier and it.id not in changed]
-        plans = {**changed, **{it.id: (it.schedule, it.schedule) for it in in_doubt}}
+        plans = changed | {it.id: (it.schedule, it.schedule) for it in in_doubt} if in_doubt else changed
         holders = {id: self._holder(self.bookings[id]) for id in plans} if len(plans) > 1 else None
         return list(rollout.roll_out(self.site, plans, holders, in_order=not self.terms.confirm_plans))
 
@@ -209,7 +197,7 @@ class Plans:
     def _holder(self, booking: Booking) -> Holder:
         request, handover = booking.request, booking.handover
         at_charger = self.terms.confirm_plans and request.arrival <= self.now
-        earlier = tuple(period for plan in handover.earlier for period in plan.schedule) if at_charger else None
+        earlier = handover.earlier_periods if at_charger else None
         return Holder(request.outlet, request.power, earlier, handover.pinned)
 
     def _withdraw_plan(self, booking: Booking, *, has_left: bool) -> Booking:
@@ -233,15 +221,19 @@ class Plans:
         return booking
 
     def _schedule(self) -> None:
-        times = [self.site.next_revision(), *(booking.handover.due_at for booking in self._watched())]
-        self.revise_at = min(filter(None, times), default=None)
+        self.revise_at = self.site.next_revision()
+        for booking in self._watched():
+            if (due_at := booking.handover.due_at) and due_at < (self.revise_at or due_at + 1):
+                self.revise_at = due_at
 
-    def _watched(self) -> list[Booking]:
+    def _watched(self) -> Sequence[Booking]:
         """Bookings with a plan that is unconfirmed, waiting or cut."""
+        if not self._in_handover:
+            return ()
         return [self.bookings[id] for id, until in self._in_handover.items() if until > self.now]
 
-    def _waiting(self) -> list[Booking]:
-        return [booking for booking in self._watched() if booking.handover.target is not None]
+    def _waiting(self) -> Sequence[Booking]:
+        return [it for it in self._watched() if it.handover.target is not None] if self._in_handover else ()
 
     def _keep(self, booking: Booking) -> Booking:
         self.touched[booking.id] = booking

@@ -72,6 +72,17 @@ class Reservation(NamedTuple):
         return changes
 
 
+def all_runs(reservations: Sequence[Reservation], arrivals: Sequence[int], now: int) -> tuple[Runs, NDArray[np.int64]]:
+    """The runs of many cars in one array, and where those of each car end."""
+    if any(it.slot_seconds for it in reservations):
+        each = [it.runs(arrival, now) for it, arrival in zip(reservations, arrivals, strict=True)]
+        return np.concatenate(each), np.cumsum(list(map(len, each)), dtype=np.int64)
+    runs = Reservation(0, 0, b"".join([it.watts for it in reservations])).runs(0, now)
+    counts = np.array([len(it.watts) for it in reservations], np.int64) // (4 * STORED_WATTS.itemsize)
+    runs[:, START] += np.array([it.as_of for it in reservations], np.int64).repeat(counts)
+    return runs, counts.cumsum()
+
+
 class Pledges(NamedTuple):
     """The guard's accounts: its credit, when that lapses, and what it pledged to each slot from `start` on."""
 
@@ -117,15 +128,17 @@ def as_cars(requests: Iterable[Request], progress: Iterable[Progress] | None = N
 def _row(request: Request, progress: Progress) -> tuple[Any, ...]:
     outlet, least = request.outlet, request.least_kwh
     return (
+        *request.power,
+        line_bits(outlet.lines),
+        outlet.volts,
+        outlet.phases,
+        0,
+        0,
+        circuit_key(outlet.circuit),
         *request[:5],
         request.density,
         least is not None,
         joules(least) if least else 0,
-        *request.power,
-        circuit_key(outlet.circuit),
-        line_bits(outlet.lines),
-        outlet.volts,
-        outlet.phases,
         request.left_at or (NEVER if request.overstays else request.departure),
         NEVER,
         *progress,

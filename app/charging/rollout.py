@@ -5,15 +5,15 @@ when its charger confirms it. Without, it makes room at once, and the backend ha
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from app.charging.schedule import Schedule, after, before, exceeds, from_steps, lower_of, on_grid
+from app.charging.engine import room
+from app.charging.schedule import Schedule, after, before, exceeds, from_rows, from_steps, lower_of, on_grid
 from app.charging.site import Site
 from app.charging.terms import Outlet, Power
-from app.charging.wiring import Gauge, Ints, Taps
+from app.charging.wiring import Gauge
 
 
 class Step(NamedTuple):
@@ -38,17 +38,6 @@ class Overload(NamedTuple):
     excess: int  # in watts, or in milliamps on a line
 
 
-@dataclass(slots=True)
-class _Car:
-    key: str
-    sent: Schedule
-    new: Schedule
-    holder: Holder
-    taps: Taps
-    has: Ints  # the most that its charger may give in each slot
-    wants: Ints
-
-
 def roll_out(
     site: Site,
     plans: Mapping[str, tuple[Schedule, Schedule]],
@@ -60,99 +49,84 @@ def roll_out(
 
     A car that cannot have all of its new plan yet gets an interim one. Sent in order, every car gets there in the end.
     """
-    changes = [Step(key, new) for key, (old, new) in plans.items() if new != old]
-    rising = [step for step in changes if exceeds(step.schedule, plans[step.key][0])] if len(plans) > 1 else []
-    if len(rising) <= in_order:  # the new plans fit together, so the last to be sent fits whatever it adds
-        yield from (step for step in changes if step not in rising)
-        yield from rising
-        return
-    room = _Room(site, plans, holders or {})
-    waiting = [car for car in room.cars if car.new != car.sent]
-    waiting.sort(key=lambda car: ((car.wants > car.has).any(), car.wants[0] - car.has[0]))
-    while waiting:
-        if car := next((car for car in waiting if room.fits(car)), None):
-            waiting.remove(car)
-            yield room.send(car, car.new)
-        elif step := next(filter(None, (room.send_part(car, in_order) for car in waiting)), None):
-            yield step
-        else:
-            return
+    falling: list[Step] = []
+    rising: list[Step] = []
+    for key, (old, new) in plans.items():
+        if new != old:
+            (rising if len(plans) > 1 and exceeds(new, old) else falling).append(Step(key, new))
+        if len(rising) > in_order:
+            return _Rollout(site, plans, holders or {}).steps(in_order)
+    return iter(falling + rising)  # the new plans fit together, so the last to be sent fits whatever it adds
 
 
 def overloads(site: Site, plans: Mapping[str, Schedule], holders: Mapping[str, Holder]) -> list[Overload]:
     """Where the envelopes of these cars, which are all that there are, exceed a limit."""
-    room = _Room(site, {key: (plan, plan) for key, plan in plans.items()}, holders)
-    idle, found = room.capacity.copy(), list[Overload]()
-    for car in room.cars:
-        idle[car.taps.rows] -= car.taps.load(car.has)
-    edges, gauges = [site.now, *room.ends.tolist()], [None, *site.wiring.gauges]
-    for row in np.flatnonzero((idle < 0).any(axis=1)).tolist():
-        steps = zip(edges, [*np.maximum(-idle[row], 0).tolist(), 0], strict=True)
+    schedules = list(plans.values())
+    left = _room(site, [holders[key] for key in plans], schedules, schedules, alone=True)
+    edges, gauges, found = [site.now, *left.ends.tolist()], [None, *site.wiring.gauges], list[Overload]()
+    for row in np.flatnonzero((left.idle < 0).any(axis=1)).tolist():
+        steps = zip(edges, [*np.maximum(-left.idle[row], 0).tolist(), 0], strict=True)
         periods = from_steps(steps, start=edges[0], end=edges[-1])
         found += [Overload(start, end, gauges[row], excess) for start, end, excess in periods]
     return found
 
 
-class _Room:
-    """What each limit has idle in each slot, beside all that the chargers may be holding."""
+def _room(site: Site, holders: list[Holder], sent: list[Schedule], new: list[Schedule], *, alone: bool) -> room.Room:
+    parties = [(*it.power, *site.wiring.way_from(it.outlet), it.pinned, it.earlier is not None) for it in holders]
+    held = [(it.earlier or ()) + plan for it, plan in zip(holders, sent, strict=True)]
+    return site.room(np.array(parties, room.PARTY), held, new, alone=alone)
+
+
+class _Rollout:
+    """Cars are numbered in the order of `plans`."""
 
     def __init__(
         self, site: Site, plans: Mapping[str, tuple[Schedule, Schedule]], holders: Mapping[str, Holder]
     ) -> None:
-        self._now, usual = site.now, Holder()
-        holding = [holders.get(key, usual) for key in plans]
-        held = [(it.earlier or ()) + old for it, (old, _) in zip(holding, plans.values(), strict=True)]
-        rows = held + [new for _, new in plans.values()]
-        until = max((period.end for row in rows for period in row), default=0)
-        slots = site.slots(until)
-        slots = slots[: slots["end"].searchsorted(until) + 1]
-        self.ends: Ints = slots["end"].copy()
-        loads = site.loads(len(slots))
-        self.capacity = np.concatenate([slots["capacity"][None], loads["capacity"]])
-        self._idle = self.capacity - np.concatenate([slots["planned"][None], loads["planned"]])
-        has, wants = on_grid(rows, self.ends, site.now).reshape(2, len(plans), -1)
-        self.cars = [
-            _Car(key, *plans[key], holder, site.wiring.taps(holder.outlet), has[index], wants[index])
-            for index, (key, holder) in enumerate(zip(plans, holding, strict=True))
-        ]
-        pinned = np.array([holder.pinned for holder in holding])[:, None]
-        counted = np.where(pinned, np.maximum(has, wants), wants)  # by the ledger
-        self._idle[0] += (counted - has).sum(axis=0)
-        for car, row in zip(self.cars, counted, strict=True) if site.wiring.gauges else ():
-            self._idle[car.taps.rows[1:]] += (car.taps.load(row) - car.taps.load(car.has))[1:]
+        self._now, self._keys = site.now, list(plans)
+        self._sent, self._new = [old for old, _ in plans.values()], [new for _, new in plans.values()]
+        self._holders = [holders.get(key) or Holder() for key in plans]
+        self._room = _room(site, self._holders, self._sent, self._new, alone=False)
 
-    def fits(self, car: _Car) -> bool:
-        """Where a limit has been lowered and is still exceeded, a plan may not even run on for longer within a slot."""
-        if (car.wants > self._allowance(car)).any():
-            return False
-        if not (exceeded := (self._idle[car.taps.rows] < 0).any(axis=0)).any() or car.holder.earlier is not None:
-            return True
-        rises = set(car.new) - set(lower_of(car.new, car.sent))
-        return not (self._row(tuple(sorted(rises)))[exceeded]).any()
+    def steps(self, in_order: bool) -> Iterator[Step]:
+        waiting = self._queue()
+        while waiting:
+            exceeded = self._room.idle.min() < 0
+            for car in waiting if exceeded else ():
+                self._mark_rises(car)
+            served = room.send_whole(self._room, order := np.array(waiting))
+            yield from (Step(self._keys[car], self._new[car]) for car in order[:served].tolist())
+            waiting = order[served:].tolist()
+            if not (step := next(filter(None, (self._send_part(car, in_order) for car in waiting)), None)):
+                return
+            yield step
 
-    def _allowance(self, car: _Car) -> Ints:
-        return car.taps.watts_within(car.taps.load(car.has) + np.maximum(self._idle[car.taps.rows], 0))
+    def _queue(self) -> list[int]:
+        """Cars that only give way come first, and then those that ask for the least more at once."""
+        waiting = [car for car, (sent, new) in enumerate(zip(self._sent, self._new, strict=True)) if sent != new]
+        if len(waiting) > 1:
+            rise = self._room.wants - self._room.has
+            places = list(zip((rise.max(axis=1) > 0).tolist(), rise[:, 0].tolist(), strict=True))
+            waiting.sort(key=places.__getitem__)
+        return waiting
 
-    def send(self, car: _Car, plan: Schedule) -> Step:
-        row = car.wants if plan is car.new else self._row(plan)
-        has = row if car.holder.earlier is None else np.maximum(car.has, row)
-        self._idle[car.taps.rows] -= car.taps.load(has) - car.taps.load(car.has)
-        car.sent, car.has = plan, has
-        return Step(car.key, plan, interim=plan != car.new)
+    def _mark_rises(self, car: int) -> None:
+        if self._holders[car].earlier is None:
+            rises = set(self._new[car]) - set(lower_of(self._new[car], self._sent[car]))
+            self._room.rises[car] = self._row(tuple(rises))
 
-    def send_part(self, car: _Car, in_order: bool) -> Step | None:
+    def _send_part(self, car: int, in_order: bool) -> Step | None:
         """In order, the rest follows at once, so only the decreases are worth sending."""
-        if in_order and not (car.wants < car.has).any() and (self._idle >= 0).all():
+        left, sent, new = self._room, self._sent[car], self._new[car]
+        if in_order and not (left.wants[car] < left.has[car]).any() and left.idle.min() >= 0:
             return None
-        part = lower_of(car.new, car.sent if in_order else before(car.sent, self._now) + self._most_now(car))
-        return None if after(part, self._now) == after(car.sent, self._now) else self.send(car, part)
+        most = sent if in_order else before(sent, self._now) + from_rows(room.most_now(left, car, self._now).tolist())
+        if after(part := lower_of(new, most), self._now) == after(sent, self._now):
+            return None
+        room.send_part(left, car, self._row(part))
+        self._sent[car] = part
+        return Step(self._keys[car], part, interim=part != new)
 
-    def _most_now(self, car: _Car) -> Schedule:
-        least, most, step = car.holder.power
-        watts = np.minimum(self._allowance(car), most) // step * step
-        steps = zip([self._now, *self.ends.tolist()], [*np.where(watts >= least, watts, 0).tolist(), 0], strict=True)
-        return from_steps(steps, start=self._now, end=int(self.ends[-1]))
-
-    def _row(self, plan: Schedule) -> Ints:
-        row: Ints = on_grid([plan], self.ends, self._now)[0]
+    def _row(self, plan: Schedule) -> room.Ints:
+        row: room.Ints = on_grid([plan], self._room.ends, self._now)[0]
         return row

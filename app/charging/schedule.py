@@ -1,7 +1,9 @@
 """Schedules as chargers see them: periods of constant power, in time order, with idle time left out."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterable, Sequence
-from itertools import groupby, pairwise
+from functools import partial
+from itertools import chain, groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +20,8 @@ class Period(NamedTuple):
 
 
 Schedule = tuple[Period, ...]
+
+_period: Callable[[Sequence[int]], Period] = partial(tuple.__new__, Period)  # `Period._make`, without leaving C
 
 
 def from_slots(watts: Sequence[int], *, slot_seconds: int, start: int, end: int, energy: int) -> Schedule:
@@ -54,40 +58,59 @@ def to_slots(schedule: Schedule, *, slot_seconds: int, start: int, count: int) -
     return row
 
 
-def on_grid(plans: Sequence[Iterable[Period]], ends: NDArray[np.int64], start: int) -> NDArray[np.int64]:
+def on_grid(plans: Sequence[Schedule], ends: NDArray[np.int64], start: int) -> NDArray[np.int64]:
     """For each plan, whose periods may overlap, its highest power from `start` on in slots that end at these times."""
-    periods = [(row, *period) for row, plan in enumerate(plans) for period in plan if period[1] > start]
     rows = np.zeros((len(plans), len(ends)), np.int64)
-    paint(np.array(periods, np.int64).reshape(-1, 4), ends, start, rows)
+    paint(flattened(chain.from_iterable(plans)), np.array(list(map(len, plans)), np.int64), ends, start, rows)
     return rows
 
 
+def flattened(periods: Iterable[Period]) -> NDArray[np.int64]:
+    """As the engine takes them."""
+    return np.fromiter(chain.from_iterable(periods), np.int64)
+
+
+def from_rows(rows: Iterable[Sequence[int]]) -> Schedule:
+    """From a start, an end and the watts of each period."""
+    return tuple(map(_period, rows))
+
+
 def before(schedule: Schedule, moment: int) -> Schedule:
-    return tuple(p if p.end <= moment else Period(p.start, moment, p.watts) for p in schedule if p.start < moment)
+    past = schedule[: bisect_left(schedule, (moment,))]
+    return (*past[:-1], Period(past[-1].start, moment, past[-1].watts)) if past and past[-1].end > moment else past
 
 
 def after(schedule: Schedule, moment: int) -> Schedule:
-    return tuple(p if p.start >= moment else Period(moment, p.end, p.watts) for p in schedule if p.end > moment)
+    first = bisect_left(schedule, (moment,))
+    if first and (running := schedule[first - 1]).end > moment:
+        return Period(moment, running.end, running.watts), *schedule[first:]
+    return schedule[first:]
 
 
 def revised(schedule: Schedule, moment: int, future: Schedule) -> Schedule:
     """The same past with another future."""
     past = before(schedule, moment)
-    return past[:-1] + _merged(past[-1:] + future[:1]) + future[1:] if past else future
+    if past and future and (past[-1].end, past[-1].watts) == (future[0].start, future[0].watts):
+        return *past[:-1], Period(past[-1].start, future[0].end, future[0].watts), *future[1:]
+    return past + future
 
 
 def energy_after(schedule: Schedule, moment: int) -> int:
-    return sum(watts * (end - max(start, moment)) for start, end, watts in schedule if end > moment)
+    return energy_between(schedule, moment, schedule[-1].end) if schedule else 0
 
 
 def energy_of(schedule: Schedule) -> int:
-    return sum(watts * (end - start) for start, end, watts in schedule)
+    return sum([watts * (end - start) for start, end, watts in schedule])
 
 
 def energy_between(schedule: Schedule, since: int, until: int) -> int:
-    return sum(
-        watts * (min(end, until) - max(start, since)) for start, end, watts in schedule if end > since < until > start
-    )
+    energy = 0
+    for start, end, watts in schedule if since < until else ():
+        if start >= until:
+            break
+        if end > since:  # this runs many times in each call, and `min` and `max` would double its cost
+            energy += watts * ((end if end < until else until) - (start if start > since else since))
+    return energy
 
 
 def state_before(schedule: Schedule, moment: int) -> tuple[bool, int]:
@@ -115,11 +138,23 @@ def exceeds(one: Schedule, other: Schedule) -> bool:
 
 def lower_of(one: Schedule, other: Schedule) -> Schedule:
     """At each instant, the lower of two schedules."""
-    return _combined(one, other, min)
+    overlaps, index = [], 0
+    for start, end, watts in one:
+        while index < len(other) and other[index].end <= start:
+            index += 1
+        for since, until, power in other[index:]:
+            if since >= end:
+                break
+            overlaps.append(Period(max(start, since), min(end, until), min(watts, power)))
+    return _merged(overlaps)
 
 
 def upper_of(one: Schedule, other: Schedule) -> Schedule:
-    return _combined(one, other, max)
+    ones, others, first, second, steps = to_steps(one), to_steps(other), 0, 0, []
+    for moment in sorted(ones | others):
+        first, second = ones.get(moment, first), others.get(moment, second)
+        steps.append((moment, max(first, second)))
+    return from_steps(steps, start=steps[0][0], end=steps[-1][0]) if steps else ()
 
 
 def total_power(schedules: Iterable[Schedule], moments: Sequence[int] | NDArray[np.int64]) -> NDArray[np.int64]:
@@ -136,14 +171,6 @@ def peaks(schedules: Sequence[Schedule], starts: NDArray[np.int64], end: int) ->
     rises = [period.start for schedule in schedules for period in schedule if starts[0] < period.start < end]
     moments = np.union1d(starts, np.array(rises, np.int64))
     return np.maximum.reduceat(total_power(schedules, moments), np.searchsorted(moments, starts))
-
-
-def _combined(one: Schedule, other: Schedule, choose: Callable[[int, int], int]) -> Schedule:
-    ones, others, first, second, steps = to_steps(one), to_steps(other), 0, 0, []
-    for moment in sorted(ones | others):
-        first, second = ones.get(moment, first), others.get(moment, second)
-        steps.append((moment, choose(first, second)))
-    return from_steps(steps, start=steps[0][0], end=steps[-1][0]) if steps else ()
 
 
 def _merged(periods: Iterable[Period]) -> Schedule:

@@ -3,6 +3,8 @@
 import copy
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
+from itertools import chain
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -24,6 +26,7 @@ from app.charging.engine.book import (
     VERDICT,
     Book,
 )
+from app.charging.engine.room import PARTY, Room, most_now, send_part, send_whole, survey
 from app.charging.engine.rows import Runs
 from app.charging.forecast import Forecast
 from app.charging.records import (
@@ -35,16 +38,18 @@ from app.charging.records import (
     Progress,
     Records,
     Reservation,
+    all_runs,
     as_cars,
     decision_of,
 )
-from app.charging.schedule import Period, Schedule, on_grid
+from app.charging.schedule import Period, Schedule, flattened, from_rows, on_grid
 from app.charging.terms import RENEWAL_SECONDS, STEADY_SECONDS, Power, Request, Terms
 from app.charging.wiring import Wiring
 
 POLICIES = {"first_come": FIRST_COME, "threshold": THRESHOLD, "forecast": FORECAST}
-NO_RUNS: Runs = np.zeros((0, 4), np.int64)
 _SLACK = {"cars": 8, "cells": 256, "slots": 16, "loads": 0}  # so that a small book seldom has to grow
+_NO_RUNS = all_runs((), (), 0)
+_END = itemgetter(1)  # of a period
 _NO_VERDICTS: Records = np.zeros(0, VERDICT)
 
 
@@ -70,7 +75,7 @@ class Site:
         )
         state["low"], state["high"], state["guard_ratio"] = terms.low, terms.high, terms.guard_ratio
         self.reprice(prices)
-        self.restore(NO_CARS, ())
+        self.restore_runs(NO_CARS, *_NO_RUNS)
 
     @property
     def now(self) -> int:
@@ -158,23 +163,19 @@ class Site:
 
     def restore(self, cars: Records, reservations: Sequence[Reservation]) -> None:
         """Put stored cars back on the book, exactly as they stood at this time."""
-        self.make_space_for(cars, now := self.now)
-        runs = [it.runs(arrival, now) for it, arrival in zip(reservations, cars["arrival"].tolist(), strict=True)]
-        ends = np.cumsum([len(it) for it in runs], dtype=np.int64)
-        rows.restore(self._book, self.wiring.connect(cars), np.concatenate([NO_RUNS, *runs]), ends)
+        self.restore_runs(cars, *all_runs(reservations, cars["arrival"].tolist(), self.now))
+
+    def restore_runs(self, cars: Records, runs: Runs, ends: NDArray[np.int64]) -> None:
+        """The same, with what `all_runs` made of their reservations."""
+        self.make_space_for(cars, self.now)
+        rows.restore(self._book, self.wiring.connect(cars), runs, ends)
 
     def update(self, number: int, progress: Progress) -> bool:
         """Say where a car stands. False, with nothing changed, if it stays longer than this book has cells for."""
-        car = self._book.cars[number]
-        if progress.ends_at > self._book.slots[car["last_slot"] - 1]["end"]:
-            return False
-        for name, value in zip(Progress._fields, progress, strict=True):
-            car[name] = value
-        car["short"] = True  # the engine will see whether it is
-        return True
+        return rows.update(self._book, number, progress[:])
 
-    def pin(self, number: int, runs: Runs) -> None:
-        rows.pin(self._book, number, runs)
+    def pin(self, number: int, periods: Iterable[Period]) -> None:
+        rows.pin(self._book, number, flattened(periods))
 
     def remove(self, number: int) -> None:
         rows.remove(self._book, number)
@@ -203,7 +204,7 @@ class Site:
         """A car's schedule from now on, and its reservation."""
         runs, periods = rows.read(self._book, number)
         stored = runs.astype(STORED_WATTS, copy=False).tobytes()
-        return tuple(map(Period._make, periods.tolist())), Reservation(self.now, 0, stored)
+        return from_rows(periods.tolist()), Reservation(self.now, 0, stored)
 
     def rows(self, number: int) -> tuple[int, NDArray[np.int32]]:
         """The energy that a car is owed, and its held and planned watts for what is left of its stay."""
@@ -218,10 +219,15 @@ class Site:
         end = max(int(ends.searchsorted(until)), self._state["running"], self._state["horizon"] - 1) + 1
         return _resized(self._book.slots[self._state["running"] : end], end - self._state["running"])
 
-    def loads(self, count: int) -> Records:
-        """The gauges in this many slots from the running one on, one row a gauge."""
-        gauges, first = len(self.wiring.gauges), self._state["running"]
-        return self._book.loads[first * gauges : (first + count) * gauges].reshape(count, gauges).T
+    def room(self, parties: Records, held: Sequence[Schedule], wanted: Sequence[Schedule], *, alone: bool) -> Room:
+        """For cars whose chargers may hold these periods, and whose plans on the book are the wanted ones."""
+        self._describe(until := max(map(_END, chain(*held, *wanted)), default=0))
+        ends = self._book.slots["end"][self._state["running"] : self._state["slot_count"]]
+        ends = ends[: ends.searchsorted(until) + 1].copy()
+        has, wants, rises = on_grid([*held, *wanted, *[()] * len(held)], ends, self.now).reshape(3, -1, len(ends))
+        idle = np.empty((1 + len(self.wiring.gauges), len(ends)), np.int64)
+        survey(self._book, room := Room(ends, has, wants, rises, idle, parties, self._book.hops), alone)
+        return room
 
     def describe(self, slots: Records, start: int) -> None:
         """Give consecutive whole slots from this time on their capacity and forecast."""
@@ -331,11 +337,15 @@ def _resized(table: Records, size: int) -> Records:
 
 def compile_engine() -> None:
     """Compile every entry point, or load it from the cache, so that no request waits for that."""
-    site = Site(Terms(capacity=1, low=1.0, high=1.0), Prices(), now=0)
+    site = Site(Terms(capacity=1, low=1.0, high=1.0, pull_forward=True), Prices(), now=0)
     site.decide(Request(0, 0, 3600, 0.001, 1.0, Power(0, 1)))
     site.next_revision()
     site.check_capacity()
     site.list_prices(site.slots())
-    site.pin(0, NO_RUNS)
-    on_grid([site.plan(0)[0]], site.slots()["end"].copy(), 0)
+    site.update(0, Progress(3600, 3600, 0, 0))
+    site.pin(0, ())
+    room = site.room(np.zeros(1, PARTY), [()], [site.plan(0)[0]], alone=True)
+    send_whole(room, room.ends[:0])
+    send_part(room, 0, room.wants[0])
+    most_now(room, 0, 0)
     site.remove(0)

@@ -65,7 +65,12 @@ class Station(Plans):
     ) -> Booking:
         booking = _decided(self.site, id, fingerprint, request, charger)
         booking = booking if metadata is None else booking._replace(metadata=metadata)
-        return self._publish_newcomer(booking) if booking.decision.admitted else self._keep(booking)
+        if not booking.decision.admitted:
+            return self._keep(booking)
+        self.ledger.add(id)
+        self.bookings[id] = booking
+        self._publish()
+        return self.bookings[id]
 
     def end(self, booking: Booking, status: Status, reading: Reading | None = None) -> Booking:
         """The booking is cancelled, or its car has left: free what remains, for cars that are short or can borrow."""
@@ -120,7 +125,7 @@ class Station(Plans):
         amended, trial = amending.grant(booking, amended, self.now, lambda: self._build(others))
         moved = {booking.id: amended}
         if trial:
-            for id, _, reservation in trial.take_revised():
+            for id, (_, reservation) in trial.take_revised().items():
                 moved[id] = moved.get(id, self.bookings[id])._replace(reservation=reservation)
             self._ledger = trial
         else:
@@ -228,7 +233,7 @@ def _end_of_rest(booking: Booking, now: int) -> int | None:
 
 def _is_news(old: Booking, new: Booking, now: int) -> bool:
     """Whether a reading leaves the plan far enough from what the car needs to be worth a revision."""
-    before, after = old.progress_at(now), new.progress_at(now)
+    before, after = old.needs_at(now), new.needs_at(now)
     if (before.owed, before.wanted) == (after.owed, after.wanted):
         return False
     planned = schedule.energy_after(old.target, now)

@@ -28,13 +28,6 @@ class Taps(NamedTuple):
     rows: Ints
     divisors: Ints  # a column: watts × 1000 / divisor is the load
 
-    def load(self, watts: Ints) -> Ints:
-        return -(-1000 * watts // self.divisors)
-
-    def watts_within(self, loads: Ints) -> Ints:
-        least: Ints = (loads * self.divisors // 1000).min(axis=0)
-        return least
-
 
 SITE_ALONE = Taps(np.zeros(1, np.int64), np.full((1, 1), 1000))
 
@@ -45,7 +38,6 @@ class Wiring:
         for limit in terms.limits if terms.circuits else ():
             self._limits[limit.circuit].append(limit)
         self.gauges: list[Gauge] = []
-        self._taps: dict[Outlet, Taps] = {}
         own: dict[str, list[tuple[int, int]]] = defaultdict(list)
         for circuit in terms.circuits:
             ratings: list[Circuit | Limit] = [circuit, *self._limits[circuit.id]]
@@ -76,11 +68,13 @@ class Wiring:
             cars[name] = np.where(cars[name], cars[name], usual)
         return cars
 
+    def way_from(self, outlet: Outlet) -> tuple[int, int, int, int, int]:
+        """The lines, volts, phases and hops of a car there, as the engine's records hold them."""
+        volts, phases = outlet.volts or self._terms.volts, outlet.phases or self._terms.phases
+        return line_bits(outlet.lines), volts, phases, *self._routes.get(circuit_key(outlet.circuit), self._everywhere)
+
     def taps(self, outlet: Outlet) -> Taps:
-        if outlet not in self._taps:
-            key, lines = circuit_key(outlet.circuit), line_bits(outlet.lines)
-            self._taps[outlet] = self.taps_of(key, lines, outlet.volts, outlet.phases)
-        return self._taps[outlet]
+        return self.taps_of(circuit_key(outlet.circuit), line_bits(outlet.lines), outlet.volts, outlet.phases)
 
     def taps_of(self, circuit: int, lines: int, volts: int, phases: int) -> Taps:
         """The same, from the fields of the engine's record of a car."""

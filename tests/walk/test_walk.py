@@ -44,6 +44,6 @@ def test_with_every_feature_on_the_walk_meets_every_kind_of_trouble():
 
 
 def test_the_auditor_notices_plans_that_are_sent_without_waiting_for_room(monkeypatch):
-    monkeypatch.setattr("app.charging.rollout._Room.fits", lambda *_: True)
+    monkeypatch.setattr("app.charging.engine.room.send_whole", lambda room, waiting: len(waiting))
     with pytest.raises(AssertionError, match="the chargers may exceed a limit"):
         [walk(seed, **EVERYTHING_ON) for seed in range(4)]

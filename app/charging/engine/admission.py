@@ -19,6 +19,7 @@ from app.charging.engine.book import (
     stay,
 )
 from app.charging.engine.compiling import allocating, compiled
+from app.charging.engine.crowding import is_hopeless
 from app.charging.engine.filling import Basin, volume
 from app.charging.engine.loads import fullest, hold, utilization
 from app.charging.engine.planning import reserve
@@ -39,7 +40,7 @@ def decide_whole(book: Book, car: Car, verdict: Verdict, commit: bool) -> None:
         verdict.reason = STAY_TOO_SHORT
     elif car.owed <= verdict.room:
         _decide_on_free_capacity(book, car, basin, verdict, commit)
-    elif state.has_forecast and state.pull_forward:
+    elif state.has_forecast and state.pull_forward and not is_hopeless(book, car):
         _decide_by_moving_others(book, car, verdict, commit)
     else:
         verdict.reason = NO_CAPACITY

@@ -6,6 +6,7 @@ charger may still be giving, and counts against the limits whatever the other tw
 """
 
 from collections.abc import Iterator
+from inspect import get_annotations
 from typing import Annotated, Any, NamedTuple, Protocol, TypeVar, overload
 
 import numpy as np
@@ -71,7 +72,21 @@ class Hop(Protocol):
     line: int
 
 
-class Car(Protocol):
+class Plug(Protocol):
+    """What a car can draw, and which gauges that loads."""
+
+    min_power: int
+    max_power: int
+    step: int  # its power is a multiple of this, as are the two limits
+    lines: int
+    volts: int
+    phases: int
+    first_hop: int
+    last_hop: int
+
+
+class Car(Plug, Protocol):
+    circuit: int
     asked_at: int
     arrival: int
     departure: int  # its promise is due by then
@@ -80,13 +95,6 @@ class Car(Protocol):
     density: float  # value per kWh
     partial: bool  # it pays pro rata, and takes any promise from `least` up
     least: int
-    min_power: int
-    max_power: int
-    step: int  # its power is a multiple of this, as are the two limits
-    circuit: int
-    lines: int
-    volts: int
-    phases: int
     # Only a replay knows these two, and no decision reads them.
     leaves_at: int
     need: int  # it is full once it has taken this much
@@ -108,8 +116,6 @@ class Car(Protocol):
     first_slot: int
     end_slot: int  # after its departure
     last_slot: int  # after its last cell
-    first_hop: int
-    last_hop: int
     rank: int  # for spare power, the highest first
     present: bool
     borrowing: bool  # its plan may differ from its reservation
@@ -152,7 +158,8 @@ class Table(Protocol[Row]):
 
 def dtype_of(row: type) -> np.dtype[Any]:
     kinds: dict[object, type] = {int: np.int64, SmallInt: np.int32, float: np.float64, bool: np.bool_}
-    return np.dtype([(name, kinds[kind]) for name, kind in row.__annotations__.items()], align=True)
+    fields = [field for base in reversed(row.__mro__) for field in get_annotations(base).items()]
+    return np.dtype([(name, kinds[kind]) for name, kind in fields], align=True)
 
 
 STATE, SLOT, LOAD, HOP, CAR, CELL, VERDICT = map(dtype_of, (State, Slot, Load, Hop, Car, Cell, Verdict))
@@ -222,7 +229,7 @@ def power_for(car: Car, energy: int, seconds: int) -> int:
 
 
 @compiled
-def drawable(car: Car, watts: int) -> int:
+def drawable(car: Plug, watts: int) -> int:
     """The most that the car can draw out of these watts."""
     if watts >= car.max_power:
         return car.max_power

@@ -3,7 +3,7 @@
 Every change of a cell goes through here. A car on no circuit has no hops, and then these loops cost nothing.
 """
 
-from app.charging.engine.book import POWER_LINE, SITE, Book, Car, Hop, Load, drawable, extent
+from app.charging.engine.book import POWER_LINE, SITE, Book, Car, Hop, Load, Plug, drawable, extent
 from app.charging.engine.compiling import compiled, inlined
 
 
@@ -41,9 +41,9 @@ def write(book: Book, car: Car, slot: int, held: int, planned: int, pinned: int)
     for index in range(car.first_hop, car.last_hop):
         hop = book.hops[index]
         if hop.line & car.lines:
-            load = _load(book, slot, hop)
-            load.held += _share(car, hop, held) - _share(car, hop, was_held)
-            load.planned += _share(car, hop, planned) - _share(car, hop, was_planned)
+            load = gauge_in(book, slot, hop)
+            load.held += share_of(car, hop, held) - share_of(car, hop, was_held)
+            load.planned += share_of(car, hop, planned) - share_of(car, hop, was_planned)
 
 
 @compiled
@@ -55,8 +55,8 @@ def headroom(book: Book, car: Car, slot: int, level: float) -> int:
     for index in range(car.first_hop, car.last_hop):
         hop = book.hops[index]
         if hop.line & car.lines:
-            load = _load(book, slot, hop)
-            watts = min(watts, _watts(car, hop, _up_to(load.capacity, level) - load.held + _share(car, hop, own)))
+            load = gauge_in(book, slot, hop)
+            watts = min(watts, watts_of(car, hop, _up_to(load.capacity, level) - load.held + share_of(car, hop, own)))
     return drawable(car, max(watts, cell.pinned))
 
 
@@ -69,8 +69,8 @@ def spare(book: Book, car: Car, slot: int) -> int:
     for index in range(car.first_hop, car.last_hop):
         hop = book.hops[index]
         if hop.line & car.lines:
-            load = _load(book, slot, hop)
-            watts = min(watts, _watts(car, hop, load.capacity - load.planned + _share(car, hop, own)))
+            load = gauge_in(book, slot, hop)
+            watts = min(watts, watts_of(car, hop, load.capacity - load.planned + share_of(car, hop, own)))
     return drawable(car, max(watts, cell.pinned))
 
 
@@ -87,10 +87,10 @@ def fullest(book: Book, car: Car, slot: int, by_plan: bool) -> tuple[float, int,
     for index in range(car.first_hop, car.last_hop):
         hop = book.hops[index]
         if hop.line & car.lines:
-            load = _load(book, slot, hop)
-            used = utilization((load.planned if by_plan else load.held) - _share(car, hop, own), load.capacity)
-            if used > most or (used == most and _watts(car, hop, load.capacity) < width):
-                most, width, gauge = used, _watts(car, hop, load.capacity), hop.gauge
+            load = gauge_in(book, slot, hop)
+            used = utilization((load.planned if by_plan else load.held) - share_of(car, hop, own), load.capacity)
+            if used > most or (used == most and watts_of(car, hop, load.capacity) < width):
+                most, width, gauge = used, watts_of(car, hop, load.capacity), hop.gauge
     return most, max(width, 1), gauge
 
 
@@ -101,9 +101,9 @@ def tightest(book: Book, car: Car, slot: int) -> tuple[int, int]:
     for index in range(car.first_hop, car.last_hop):
         hop = book.hops[index]
         if hop.line & car.lines:
-            load = _load(book, slot, hop)
-            if _watts(car, hop, load.capacity - load.held) < watts:
-                watts, gauge = _watts(car, hop, load.capacity - load.held), hop.gauge
+            load = gauge_in(book, slot, hop)
+            if watts_of(car, hop, load.capacity - load.held) < watts:
+                watts, gauge = watts_of(car, hop, load.capacity - load.held), hop.gauge
     return watts, gauge
 
 
@@ -116,11 +116,11 @@ def left_after_giving(book: Book, giver: Car, taker: Car, slot: int, watts: int)
     for index in range(taker.first_hop, taker.last_hop):
         hop = book.hops[index]
         if hop.line & taker.lines and keeps >= 0:
-            load = _load(book, slot, hop)
-            lack = _share(taker, hop, watts) - _share(taker, hop, own) + load.held - load.capacity
+            load = gauge_in(book, slot, hop)
+            lack = share_of(taker, hop, watts) - share_of(taker, hop, own) + load.held - load.capacity
             if lack > 0:
-                relieves = _loads(book, giver, hop)
-                keeps = min(keeps, _watts(giver, hop, _share(giver, hop, given.held) - lack)) if relieves else -1
+                relieves = is_on(book, giver, hop)
+                keeps = min(keeps, watts_of(giver, hop, share_of(giver, hop, given.held) - lack)) if relieves else -1
     return keeps if keeps >= given.pinned else -1
 
 
@@ -139,12 +139,12 @@ def utilization(load: float, capacity: int) -> float:
 
 
 @inlined
-def _load(book: Book, slot: int, hop: Hop) -> Load:
+def gauge_in(book: Book, slot: int, hop: Hop) -> Load:
     return book.loads[slot * book.state[0].gauge_count + hop.gauge]
 
 
 @compiled
-def _loads(book: Book, car: Car, hop: Hop) -> bool:
+def is_on(book: Book, car: Car, hop: Hop) -> bool:
     on_its_way = False
     for index in range(car.first_hop, car.last_hop):
         on_its_way |= book.hops[index].gauge == hop.gauge
@@ -152,13 +152,13 @@ def _loads(book: Book, car: Car, hop: Hop) -> bool:
 
 
 @compiled
-def _share(car: Car, hop: Hop, watts: int) -> int:
+def share_of(car: Plug, hop: Hop, watts: int) -> int:
     """What these watts put on a gauge. A current is rounded up."""
     return watts if hop.line == POWER_LINE else -(-1000 * watts // (car.volts * car.phases))
 
 
 @compiled
-def _watts(car: Car, hop: Hop, share: int) -> int:
+def watts_of(car: Plug, hop: Hop, share: int) -> int:
     return share if hop.line == POWER_LINE else share * car.volts * car.phases // 1000
 
 

@@ -12,7 +12,8 @@ from app.charging.engine.loads import write
 from app.charging.engine.roster import enter, leave
 from app.charging.engine.timing import set_time
 
-Runs = NDArray[np.int64]
+Ints = NDArray[np.int64]
+Runs = Ints
 START, HELD, PLANNED, PINNED = range(4)
 
 
@@ -35,16 +36,12 @@ def read(book: Book, number: int) -> tuple[NDArray[np.int32], NDArray[np.int64]]
 
 
 @entry_point
-def paint(periods: NDArray[np.int64], ends: NDArray[np.int64], now: int, rows: NDArray[np.int64]) -> None:
-    """Raise rows of slots, which end at these times, to these periods from now on: (row, start, end, watts)."""
-    for index in range(len(periods)):
-        row, start, end, watts = periods[index, 0], periods[index, 1], periods[index, 2], periods[index, 3]
-        first, last = 0, len(ends)
-        while first < last:
-            middle = (first + last) // 2
-            first, last = (middle + 1, last) if ends[middle] <= start else (first, middle)
-        while end > now and first < len(ends) and (not first or ends[first - 1] < end):
-            rows[row, first], first = max(rows[row, first], watts), first + 1
+def paint(periods: Ints, counts: Ints, ends: Ints, now: int, rows: Ints) -> None:
+    """Raise rows of slots, which end at these times, to periods from now on. Each row takes the next so many periods."""
+    used = 0
+    for row in range(len(counts)):
+        _paint(periods[3 * used : 3 * (used + counts[row])], ends, now, rows[row])
+        used += counts[row]
 
 
 @entry_point
@@ -69,14 +66,31 @@ def restore(book: Book, cars: Table[Car], runs: Runs, ends: NDArray[np.int64]) -
 
 
 @entry_point
-def pin(book: Book, number: int, runs: Runs) -> None:
-    """Replace what is pinned for a car. With no runs, it is free again."""
+def update(book: Book, number: int, progress: tuple[int, int, int, int, int, int, bool, int, int, bool, bool]) -> bool:
+    """Say where a car stands. False, with nothing changed, if it stays longer than it has cells for."""
+    car = book.cars[number]
+    if progress[1] > book.slots[car.last_slot - 1].end:
+        return False
+    car.stays_until, car.ends_at, car.owed, car.wanted, car.taken, car.intake = progress[:6]
+    car.on, car.since, car.stops_at, car.pinned, car.waiting = progress[6:]
+    car.short = True  # the next revision will see whether it is
+    return True
+
+
+@entry_point
+def pin(book: Book, number: int, periods: Ints) -> None:
+    """Pin the upper edge of these periods for a car, instead of what was. With none, it is free again."""
     state, car = book.state[0], book.cars[number]
+    count = max(0, car.last_slot - state.running)
+    ends, pinned = np.empty(count, np.int64), np.zeros(count, np.int64)
+    for index in range(len(ends)):
+        ends[index] = book.slots[state.running + index].end
+    _paint(periods, ends, state.now, pinned)
     for slot in range(max(car.first_slot, state.running), car.last_slot):
         cell = book.cells[car.cell + slot]
-        pinned = _peaks(runs, max(state.now, book.slots[slot].start), book.slots[slot].end)[2]
-        car.revised |= pinned != cell.pinned
-        write(book, car, slot, cell.held, cell.planned, pinned)
+        if pinned[slot - state.running] != cell.pinned:
+            write(book, car, slot, cell.held, cell.planned, pinned[slot - state.running])
+            car.revised = True
 
 
 @entry_point
@@ -95,6 +109,19 @@ def _periods(runs: NDArray[np.int32], now: int, car: Car) -> NDArray[np.int64]:
                 periods[count, 0], periods[count, 2], count = start, watts, count + 1
             periods[count - 1, 1] = end
     return periods[:count]
+
+
+@compiled
+def _paint(periods: Ints, ends: Ints, now: int, row: Ints) -> None:
+    """The periods come as one flat array, of three numbers each: start, end and watts."""
+    for index in range(0, len(periods), 3):
+        start, end, watts = periods[index], periods[index + 1], periods[index + 2]
+        first, last = 0, len(ends)
+        while first < last:
+            middle = (first + last) // 2
+            first, last = (middle + 1, last) if ends[middle] <= start else (first, middle)
+        while end > now and first < len(ends) and (not first or ends[first - 1] < end):
+            row[first], first = max(row[first], watts), first + 1
 
 
 @compiled
