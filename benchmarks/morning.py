@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 from sqlalchemy import select
 
+from app.charging.terms import RENEWAL_SECONDS
 from app.schemas.views import stamp
 from app.store import bulk, tables
 from app.store.database import Database
@@ -23,6 +24,7 @@ ORIGINALS = 5
 STEPS = 24
 ENDS_AT = MONDAY + 9 * HOUR + 600
 CONNECTIONS = 32
+SLOT_SECONDS = 900
 
 
 class Backend:
@@ -36,8 +38,11 @@ class Backend:
         self._cursor = self.api.ok("GET", "/changes", cursor="now")["next_cursor"]
 
     def step(self, parked: int = PARKED) -> None:
-        """Five minutes pass."""
+        """Five minutes pass. A renewal's plans are confirmed when they come, or their cars would be pinned."""
         self.now += TURNOVER_SECONDS
+        if self.now % SLOT_SECONDS == 0:
+            self.api.clock(stamp(self.now - RENEWAL_SECONDS))
+            self._follow_feed()
         self.api.clock(stamp(self.now))
         self._follow_feed()
         self.send("readings", [car.reading(self.now) for it in self.sites for car in it.due_for_reading(self.now)])

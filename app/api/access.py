@@ -1,6 +1,7 @@
 """Who may call what."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from urllib.parse import urlsplit
 
 from starlette.types import Scope
@@ -39,7 +40,7 @@ def _check_local(scope: Scope, headers: Mapping[bytes, bytes]) -> None:
         raise Problem(
             403, "foreign_host", "with no API key, only this machine may call, as localhost; set AMPGATE_API_KEY"
         )
-    if any(name in _PROXY_HEADERS or name.startswith(b"x-forwarded-") for name in headers):
+    if _names_a_proxy(tuple(headers)):
         raise Problem(403, "foreign_host", "with no API key, calls through a proxy are refused; set AMPGATE_API_KEY")
     origin = headers.get(b"origin")
     foreign_origin = origin is not None and origin.decode("latin-1") != f"{scope['scheme']}://{host}"
@@ -49,6 +50,12 @@ def _check_local(scope: Scope, headers: Mapping[bytes, bytes]) -> None:
         )
 
 
+@lru_cache(maxsize=64)
+def _names_a_proxy(names: tuple[bytes, ...]) -> bool:
+    return any(name in _PROXY_HEADERS or name.startswith(b"x-forwarded-") for name in names)
+
+
+@lru_cache(maxsize=64)
 def _name_in(host: str) -> str:
     try:
         return "" if "@" in host else urlsplit(f"//{host}").hostname or ""

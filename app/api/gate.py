@@ -6,6 +6,7 @@ import random
 import re
 import time
 from collections.abc import Mapping
+from contextlib import nullcontext
 from urllib.parse import unquote
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -13,6 +14,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from app.api import logs
 from app.api.access import check_access
 from app.api.errors import reply_to
+from app.api.protocol import ARRIVED
 from app.api.routing import route_path
 from app.schemas.problems import Problem
 from app.store.database import Unavailable
@@ -24,6 +26,7 @@ BODY_SECONDS = 30
 METHODS = frozenset({"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"})
 PROBES = frozenset({"/healthz", "/readyz", "/metrics"})
 
+_NO_TIMEOUT = nullcontext()
 _REQUEST_ID = re.compile(rb"[\w.:-]{1,128}")
 _KEPT_ESCAPES = re.compile(rb"%(2[Ff5])")
 
@@ -71,23 +74,23 @@ class Gate:
             scope["path"] = unquote(_KEPT_ESCAPES.sub(rb"%25\1", scope["raw_path"]))
         check_access(scope["state"]["keys"], scope, headers)
         if route_path(scope) != "/simulate":
-            await self._app(scope, await _buffered(headers, receive, LARGEST_BODY), send)
+            await self._app(scope, await _buffered(scope, headers, receive, LARGEST_BODY), send)
             return
         if self._large_bodies >= MOST_LARGE_BODIES:
             raise Problem(503, "simulator_busy", "too many simulations are being sent or run")
         self._large_bodies += 1
         try:
-            await self._app(scope, await _buffered(headers, receive, LARGEST_SIMULATION), send)
+            await self._app(scope, await _buffered(scope, headers, receive, LARGEST_SIMULATION), send)
         finally:
             self._large_bodies -= 1
 
 
-async def _buffered(headers: Mapping[bytes, bytes], receive: Receive, largest: int) -> Receive:
+async def _buffered(scope: Scope, headers: Mapping[bytes, bytes], receive: Receive, largest: int) -> Receive:
     """Read the body up to its cap, whether or not its length was declared, and give it back as one message."""
     body = bytearray()
     size, more = int(headers.get(b"content-length", 0)), True
     try:
-        async with asyncio.timeout(BODY_SECONDS):
+        async with _NO_TIMEOUT if ARRIVED in scope else asyncio.timeout(BODY_SECONDS):
             while more and size <= largest:
                 message = await receive()
                 if message["type"] == "http.disconnect":
@@ -131,4 +134,4 @@ def _record(scope: Scope, status: int, seconds: float) -> None:
     scope["state"]["runtime"].metrics.latency_of(method, route, status).observe(seconds)
     path = route_path(scope)[:500]
     fields = {"method": method, "path": path, "status": status, "duration_ms": round(seconds * 1000, 2)}
-    log.log(logging.DEBUG if route in PROBES and status < 400 else logging.INFO, "answered", extra={"fields": fields})
+    logs.log_call(log, logging.DEBUG if route in PROBES and status < 400 else logging.INFO, fields)

@@ -1,11 +1,12 @@
 """Mends uvicorn's fast HTTP protocol, for what happens before a call reaches the gate.
 
 As it comes, it buffers a URL, headers and trailers of any size, waits for them for ever, and loses the body of a call
-that offers an upgrade.
+that offers an upgrade. It also sends each reply in two packets.
 """
 
 import asyncio
 import logging
+from typing import Any, cast
 
 from httptools import HttpParserError, HttpParserUpgrade, HttpRequestParser
 from uvicorn.protocols.http.httptools_impl import STATUS_LINE, HttpToolsProtocol
@@ -15,6 +16,7 @@ from app.schemas.problems import Problem
 
 LARGEST_HEAD = 64 * 1024
 PIECE = 8 * 1024  # the parser is fed this much at a time, which is how precisely the cap holds
+ARRIVED = "ampgate.arrived"  # in the scope of a call that has come whole, so that nobody need time its body
 
 MALFORMED = Problem(400, "malformed_http", "this is not a call that HTTP/1.1 allows here")
 TOO_LARGE = Problem(431, "headers_too_large", f"the URL and headers may have up to {LARGEST_HEAD:,} bytes")
@@ -22,11 +24,37 @@ TOO_LARGE = Problem(431, "headers_too_large", f"the URL and headers may have up 
 log = logging.getLogger("ampgate.http")
 
 
+class _Corked:
+    """A transport that keeps the head of a reply until its body follows. Each write costs a tenth of a whole call."""
+
+    def __init__(self, transport: asyncio.Transport) -> None:
+        self._transport, self._head = transport, b""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._transport, name)
+
+    def write(self, data: bytes) -> None:
+        if not self._head and data.startswith(b"HTTP/1.1 2"):
+            self._head = data
+        else:
+            head, self._head = self._head, b""
+            self._transport.write(head + data)
+
+    def flush(self) -> None:
+        if self._head:
+            self.write(b"")
+
+    def close(self) -> None:
+        self.flush()
+        self._transport.close()
+
+
 class BoundedProtocol(HttpToolsProtocol):
     _buffered = 0  # bytes since the parser last handed something on
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)
+        self._corked = _Corked(transport)
         self._close_if_silent()
 
     def data_received(self, data: bytes) -> None:
@@ -45,6 +73,7 @@ class BoundedProtocol(HttpToolsProtocol):
         self._buffered = 0
         if not self.parser.should_upgrade():
             super().on_headers_complete()
+            self.cycle.transport = cast(asyncio.Transport, self._corked)
 
     def on_body(self, body: bytes) -> None:
         self._buffered = 0
@@ -52,7 +81,12 @@ class BoundedProtocol(HttpToolsProtocol):
 
     def on_message_complete(self) -> None:
         if not self.parser.should_upgrade():
+            self.scope[ARRIVED] = True  # type: ignore[literal-required]
             super().on_message_complete()
+
+    def on_response_complete(self) -> None:
+        self._corked.flush()
+        super().on_response_complete()
 
     def _parse(self, data: bytes) -> None:
         try:

@@ -60,7 +60,8 @@ def forecast_from(history: Sequence[Observation]) -> Forecast:
     curves, scores = [], np.zeros(len(SHAPES))
     for weekend in (False, True):
         days = _peers(history, weekend)
-        weights = np.array([likeness(day.demand, days) for day in days])
+        typical = _typical(days)
+        weights = np.array([_likeness(day.demand, typical) for day in days])
         curves.append(np.average([day.scarcity for day in days], axis=0, weights=weights).tolist())
         scores += weights @ np.array([day.gains for day in days])
     blurred = _blurred(_blurred(scores.reshape(len(SCALES), -1)).T).T.ravel()
@@ -70,7 +71,15 @@ def forecast_from(history: Sequence[Observation]) -> Forecast:
 
 def likeness(demand: Sequence[float], days: Sequence[Observation]) -> float:
     """Near 1 for demand like that of the latest of these days, and near 0 for any other."""
-    typical = np.median([day.demand for day in days[-RECENT_DAYS:]], axis=0)
+    return _likeness(demand, _typical(days))
+
+
+def _typical(days: Sequence[Observation]) -> NDArray[np.float64]:
+    typical: NDArray[np.float64] = np.median([day.demand for day in days[-RECENT_DAYS:]], axis=0)
+    return typical
+
+
+def _likeness(demand: Sequence[float], typical: NDArray[np.float64]) -> float:
     distance = np.abs(demand - typical).sum() / max((demand + typical).sum(), 1e-300)
     return float(np.exp(-((distance / UNLIKE) ** 4)))
 

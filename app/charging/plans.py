@@ -121,14 +121,14 @@ class Plans:
         for booking in bookings:  # its old plan, which may have run for longer, no longer keeps it on the book
             self.ledger.update(self.bookings[booking.id], self.now)
 
-    def _revise(self, *, as_due: bool = False, unpinned: bool = False, before: Mapping[str, int] | None = None) -> None:
+    def _revise(self, *, due: int = 0, unpinned: bool = False, before: Mapping[str, int] | None = None) -> None:
         for booking in self._waiting():
             if not booking.reservation or booking.reservation.as_of < self.now:  # it may have lost energy since
                 self.ledger.replan(booking.id)
         if (self._pin_envelopes() or unpinned) and not self.site.are_reservations_within_limits():
             self.site.refit(move_others=True)
         else:
-            self.site.revise(as_due=as_due)
+            self.site.revise(due=due)
         self._publish(before)
 
     def _pin_envelopes(self) -> bool:

@@ -149,9 +149,9 @@ class Site:
         self._describe(moment)
         self._run(events.ADVANCE, until=moment)
 
-    def revise(self, *, as_due: bool = False) -> None:
-        """`as_due` says that nothing has happened but the time of `next_revision`."""
-        self._run(events.REVISE_AS_DUE if as_due else events.REVISE)
+    def revise(self, *, due: int = 0) -> None:
+        """If nothing has happened but that the time of `next_revision` has come, `due` is that time."""
+        self._run(events.REVISE, until=due)
 
     def next_revision(self) -> int | None:
         moment = events.next_revision(self._book) if self.terms.pull_forward else NEVER

@@ -36,12 +36,12 @@ class Station(Plans):
         A revision counts only from when it is made. `punctual` makes each one at its own time instead, which is
         right only for a simulated clock.
         """
-        while self.revise_at is not None and self.revise_at <= now:
-            self.move_to(self.revise_at if punctual else now)
-            due = [it.id for it in self._watched() if (it.handover.due_at or now + 1) <= self.now]
-            for id in self.ledger.in_order(due):
+        while (due := self.revise_at) is not None and due <= now:
+            self.move_to(due if punctual else now)
+            overdue = [it.id for it in self._watched() if (it.handover.due_at or now + 1) <= self.now]
+            for id in self.ledger.in_order(overdue):
                 self._attend_to(self.bookings[id])
-            self._revise(as_due=True)
+            self._revise(due=due)
         self.move_to(now)
 
     def quote(self, request: Request) -> tuple[Decision, Schedule]:

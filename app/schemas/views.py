@@ -13,8 +13,17 @@ from app.charging.wiring import Gauge
 from app.schemas.replies import Answer, ChargerRecord, Guarantee, Obstacle, PeriodRecord, RequestRecord, StationRecord
 from app.schemas.stations import StationSettings
 
-# Most times in a reply are slot boundaries, which come up again and again.
-stamp = lru_cache(maxsize=16384)(utc_text)
+_WITHIN_HOUR = [f"{minute:02}:{second:02}Z" for minute in range(60) for second in range(60)]
+
+
+def stamp(moment: int) -> str:
+    """What `utc_text` gives, from tables, since a reply has a dozen times in it."""
+    return _hour(moment // 3600) + _WITHIN_HOUR[moment % 3600]
+
+
+@lru_cache(maxsize=4096)
+def _hour(number: int) -> str:
+    return utc_text(3600 * number).removesuffix("00:00Z")
 
 
 def kwh(energy: int) -> float:

@@ -15,7 +15,7 @@ from sqlalchemy import Connection
 
 from app.schemas.problems import Problem
 from app.schemas.views import stamp
-from app.service import erasing, feed
+from app.service import erasing, feed, pacing
 from app.service.learner import learn_day
 from app.service.runtime import Runtime
 from app.service.writer import Turn
@@ -33,7 +33,7 @@ log = logging.getLogger("ampgate.background")
 def start(runtime: Runtime) -> list[asyncio.Task[None]]:
     chores: list[tuple[float, Callable[[Runtime], Awaitable[None]]]] = [(PRUNE_SECONDS, feed.prune)]
     if not runtime.clock.manual:
-        chores += [(1, revise_due), (1, learn_due)]
+        chores += [(1, _revise_some), (1, learn_due)]
     repeated = [_every(seconds, partial(chore, runtime)) for seconds, chore in chores]
     return list(map(asyncio.create_task, [*repeated, _now_and_every(ERASE_SECONDS, partial(erase_due, runtime))]))
 
@@ -46,8 +46,7 @@ async def revise_due(runtime: Runtime) -> None:
 
     while share := _share_of(await runtime.read(still_due)):
         tried.update(share)
-        for first in range(0, len(share), REVISED_TOGETHER):
-            await asyncio.gather(*(_revise(runtime, id) for id in share[first : first + REVISED_TOGETHER]))
+        await _revise_all(runtime, share)
 
 
 async def learn_due(runtime: Runtime) -> None:
@@ -82,6 +81,19 @@ async def set_clock(runtime: Runtime, target: int) -> None:
 def _share_of(due: list[str]) -> list[str]:
     """A random few at a time, so that workers divide the stations between them without having to agree."""
     return random.sample(due, min(len(due), max(LEAST_SHARE, len(due) // 100)))
+
+
+async def _revise_some(runtime: Runtime) -> None:
+    def query(connection: Connection) -> list[str]:
+        now = runtime.clock.now(connection)
+        return pacing.this_second(stations.revision_times(connection, now), now)
+
+    await _revise_all(runtime, await runtime.read(query))
+
+
+async def _revise_all(runtime: Runtime, ids: list[str]) -> None:
+    for first in range(0, len(ids), REVISED_TOGETHER):
+        await asyncio.gather(*(_revise(runtime, id) for id in ids[first : first + REVISED_TOGETHER]))
 
 
 async def _revise(runtime: Runtime, station_id: str) -> None:

@@ -13,9 +13,9 @@ from app.schemas.replies import ChangeRecord, Page
 from app.service.runtime import Runtime
 from app.service.watcher import LEAST_PAUSE_SECONDS as LEAST_PAUSE_SECONDS
 from app.service.watcher import POLL_SECONDS as POLL_SECONDS
+from app.service.watcher import Entries
 from app.service.writer import no_such_station
 from app.store import changes, stations
-from app.store.rows import schedule_from
 
 RETENTION_DAYS = 7
 LONGEST_WAIT_SECONDS = 60
@@ -38,7 +38,7 @@ async def follow(
         waited = await runtime.watcher.wait(int(page["next_cursor"] or 0), station_id, left)
         cursor, page = str(waited.cursor), None
         if not waited.should_read:
-            return {"items": [], "next_cursor": cursor}
+            return _page_of(waited.entries[:limit], limit, waited.cursor)
 
 
 async def prune(runtime: Runtime) -> None:
@@ -70,8 +70,11 @@ def _page(connection: Connection, cursor: str | None, station_id: str | None, li
         )
         remedy = "resynchronise as docs/integration.md describes"
         raise Problem(409, "cursor_expired", f"the cursor {cause}; {remedy}", field="cursor")
-    rows = changes.after(connection, after, station_id=station_id, limit=limit)
-    # Moving past other stations' entries keeps a quiet station's cursor from expiring.
+    return _page_of(changes.after(connection, after, station_id=station_id, limit=limit), limit, newest)
+
+
+def _page_of(rows: Entries, limit: int, newest: int) -> Page[ChangeRecord]:
+    """Moving past other stations' entries keeps a quiet station's cursor from expiring."""
     return {"items": list(map(_record, rows)), "next_cursor": str(rows[-1].seq if len(rows) == limit else newest)}
 
 
@@ -85,6 +88,6 @@ def _record(row: Row[Any]) -> ChangeRecord:
         "status": row.status,
         "interim": row.interim,
         "shortfall_kwh": views.kwh(row.shortfall),
-        "schedule": views.periods(schedule_from(row.schedule)),
+        "schedule": views.periods(row.schedule),
         "metadata": row.metadata,
     }

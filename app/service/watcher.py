@@ -1,4 +1,4 @@
-"""Watches the feed for all of a process's long polls, so that a poll costs nothing until its station has an entry."""
+"""Watches the feed for all of a process's long polls, so that a poll reads nothing itself while it waits."""
 
 import asyncio
 import contextlib
@@ -6,11 +6,11 @@ import contextvars
 import logging
 import time
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, Row
 
 from app.store import changes, stations
 from app.store.database import Unavailable
@@ -24,13 +24,17 @@ LINGER_SECONDS = 5  # polls that have all ended together are about to come back
 GROUP_SECONDS = 0.5
 READS_AT_ONCE = 4  # however many polls start together, other calls still get connections
 CHECKED_AT_ONCE = 5000
+ENTRIES_AT_ONCE = 500
+
+Entries = Sequence[Row[Any]]
 
 log = logging.getLogger("ampgate.background")
 
 
 class Waited(NamedTuple):
-    cursor: int  # nothing came for the poll up to here
+    cursor: int
     should_read: bool
+    entries: Entries = ()  # all that came for the poll up to the cursor
 
 
 class _Poll(NamedTuple):
@@ -43,7 +47,7 @@ class _Sight(NamedTuple):
 
     oldest: int
     newest: int
-    news: dict[str, int]
+    entries: Entries
     missing: set[str]  # stations that polls named, and that do not exist
 
 
@@ -65,7 +69,7 @@ class Watcher:
         return self._task is not None and cursor <= self._head and not self._may_have_news(cursor, station_id)
 
     async def wait(self, after: int, station_id: str | None, seconds: float) -> Waited:
-        """Wait until there is a reason to read, the time is up or the server stops."""
+        """Wait until there are entries or a reason to read, the time is up or the server stops."""
         self._start_from(after)
         if self._may_have_news(after, station_id):
             return Waited(after, should_read=True)
@@ -114,7 +118,9 @@ class Watcher:
     async def _look_and_pause(self) -> None:
         published, head = self._runtime.published, self._head
         named = [self._unchecked.pop() for _ in range(min(len(self._unchecked), CHECKED_AT_ONCE))]
-        self._take_in(await self._runtime.read(partial(_look, head, named), may_refuse=False))
+        self._take_in(sight := await self._runtime.read(partial(_look, head, named), may_refuse=False))
+        if self._head < sight.newest:
+            return
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(POLL_SECONDS):
                 if self._head != head:
@@ -123,21 +129,24 @@ class Watcher:
 
     def _take_in(self, sight: _Sight) -> None:
         if not sight.oldest <= self._head <= sight.newest:  # it has missed entries, or the database was restored
-            self._since, self._last = sight.newest, {}
-            self._wake(self._open_polls(self._polls))
-        news: dict[str | None, int] = {None: max(sight.news.values())} if sight.news else {}
-        news.update(sight.news.items())
-        self._last |= news
-        for station_id, last in news.items():
-            self._wake(poll for poll in self._open_polls([station_id]) if poll.after < last)
-        self._wake(self._open_polls(sight.missing))
-        self._since, self._head = max(self._since, sight.oldest), sight.newest
+            self._end(self._open_polls(self._polls), should_read=True)
+            self._since, self._head, self._last = sight.newest, sight.newest, {}
+            return
+        self._end(self._open_polls(sight.missing), should_read=True)
+        self._since = max(self._since, sight.oldest)
+        self._head = sight.entries[-1].seq if len(sight.entries) == ENTRIES_AT_ONCE else sight.newest
+        news: dict[str | None, list[Row[Any]]] = defaultdict(list)
+        for entry in sight.entries:
+            news[entry.station_id].append(entry)
+            news[None].append(entry)
+        for station_id, entries in news.items():
+            self._last[station_id] = entries[-1].seq
+            for poll in self._open_polls([station_id]):
+                if unseen := [entry for entry in entries if entry.seq > poll.after]:
+                    poll.outcome.set_result(Waited(self._head, False, unseen))
 
     def _open_polls(self, station_ids: Iterable[str | None]) -> list[_Poll]:
         return [poll for id in station_ids for poll in self._polls.get(id, ()) if not poll.outcome.done()]
-
-    def _wake(self, polls: Iterable[_Poll]) -> None:
-        self._end(polls, should_read=True)
 
     def _end(self, polls: Iterable[_Poll], *, should_read: bool = False) -> None:
         """Moving past other stations' entries keeps a quiet station's cursor from expiring."""
@@ -153,5 +162,5 @@ def _rounded(seconds: float) -> float:
 
 def _look(head: int, named: Collection[str], connection: Connection) -> _Sight:
     oldest, newest = changes.span(connection)
-    news = changes.newest_by_station(connection, after=head) if newest > head else {}
-    return _Sight(oldest, newest, news, set(named) - stations.existing(connection, named))
+    entries = changes.after(connection, head, station_id=None, limit=ENTRIES_AT_ONCE) if newest > head else ()
+    return _Sight(oldest, newest, entries, set(named) - stations.existing(connection, named))

@@ -19,6 +19,8 @@ MOST_IN_BATCH = 128
 MOST_WAITING = 2000
 LONGEST_WAIT_SECONDS = 5
 ATTEMPTS = 3
+_WORTH_OVERLAPPING = 4  # calls in the next batch
+_LONGEST_HOLD_SECONDS = 0.01  # of answers, if the next batch is slow to reach its sync
 
 T = TypeVar("T")
 
@@ -62,6 +64,7 @@ class Writer:
         self._cache = Cache()
         self._loop, self._thread = asyncio.get_running_loop(), ThreadPoolExecutor(1, "writer")
         self._waiting: list[_Job] = []
+        self._settled: list[_Job] = []  # on disk, and not answered yet
         self._draining: asyncio.Task[None] | None = None
 
     async def run(self, use_case: Callable[[Turn], T], *, station_id: str, request_id: str | None = None) -> T:
@@ -84,15 +87,35 @@ class Writer:
         self._thread.shutdown()
 
     async def _drain(self) -> None:
-        """Batches are cut on the event loop, between its turns, so that calls which came in together stay together."""
+        """Batches are cut on the event loop, between its turns, so that calls which came in together stay together.
+
+        Under load, one batch is answered while the next is synced, since only that leaves the interpreter free.
+        """
         while self._waiting:
-            jobs, self._waiting = self._waiting[:MOST_IN_BATCH], self._waiting[MOST_IN_BATCH:]
+            jobs = self._next_batch()
             too_old = time.monotonic() - LONGEST_WAIT_SECONDS
             _fail([job for job in jobs if job.queued_at < too_old], _overloaded())
+            timer = self._loop.call_later(_LONGEST_HOLD_SECONDS, self._answer) if self._settled else None
             if fresh := [job for job in jobs if job.error is None]:
                 await self._loop.run_in_executor(self._thread, self._settle, fresh)
-            _deliver(jobs)
-            await asyncio.sleep(0)  # the replies go out before the next batch competes for the interpreter
+            if timer:
+                timer.cancel()
+            self._answer()
+            self._settled = jobs
+            await asyncio.sleep(0)  # calls that have come in meanwhile join the queue
+            if len(self._waiting) < _WORTH_OVERLAPPING:
+                self._answer()
+
+    def _next_batch(self) -> list[_Job]:
+        """With no batch to answer meanwhile, a long queue is halved, so that there will be one."""
+        count = len(self._waiting)
+        count = min(MOST_IN_BATCH, count // 2 if count >= 4 * _WORTH_OVERLAPPING and not self._settled else count)
+        jobs, self._waiting = self._waiting[:count], self._waiting[count:]
+        return jobs
+
+    def _answer(self) -> None:
+        jobs, self._settled = self._settled, []
+        _deliver(jobs)
 
     def _settle(self, jobs: Sequence[_Job], attempt: int = 1) -> None:
         try:
@@ -124,6 +147,8 @@ class Writer:
                 except Problem as problem:
                     job.error = problem
             unit.flush()
+            if self._settled:
+                self._loop.call_soon_threadsafe(self._answer)
         unit.committed()
         if unit.published:
             self._loop.call_soon_threadsafe(self._on_publish)

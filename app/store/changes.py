@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import takewhile
 from typing import Any
 
-from sqlalchemy import Connection, Row, bindparam, delete, func, literal_column, select
+from sqlalchemy import Connection, Row, bindparam, delete, func, select
 
 from app.store import bulk, facts
 from app.store.tables import changes, requests
@@ -19,11 +19,8 @@ _SPAN = select(
     facts.subquery("changes_erased_through"),
     select(func.max(changes.c.seq)).scalar_subquery(),
 )
-# Grouping by the bare column would have the planner read the whole index by station, not just the newest entries.
-_STATION = changes.c.station_id + literal_column("''")
-_NEWEST_BY_STATION = (
-    select(_STATION, func.max(changes.c.seq)).where(changes.c.seq > bindparam("after")).group_by(_STATION)
-)
+_AFTER = _WITH_METADATA.where(changes.c.seq > bindparam("seq")).order_by(changes.c.seq).limit(bindparam("limit"))
+_AFTER_AT_STATION = _AFTER.where(changes.c.station_id == bindparam("station_id"))
 
 
 def append(connection: Connection, rows: Sequence[dict[str, Any]]) -> None:
@@ -38,8 +35,8 @@ def append(connection: Connection, rows: Sequence[dict[str, Any]]) -> None:
 
 
 def after(connection: Connection, seq: int, *, station_id: str | None, limit: int) -> Sequence[Row[Any]]:
-    query = _WITH_METADATA.where(changes.c.seq > seq).order_by(changes.c.seq).limit(limit)
-    return connection.execute(query if station_id is None else query.where(changes.c.station_id == station_id)).all()
+    query = _AFTER if station_id is None else _AFTER_AT_STATION
+    return connection.execute(query, {"seq": seq, "limit": limit, "station_id": station_id}).all()
 
 
 def at(connection: Connection, seq: int) -> Row[Any] | None:
@@ -50,11 +47,6 @@ def span(connection: Connection) -> tuple[int, int]:
     """The least and the greatest cursor from which nothing is missed."""
     pruned, erased, newest = (int(it or 0) for it in connection.execute(_SPAN).one())
     return pruned, max(pruned, erased, newest)
-
-
-def newest_by_station(connection: Connection, *, after: int) -> dict[str, int]:
-    """The last entry of each station that has any after this cursor."""
-    return {row[0]: row[1] for row in connection.execute(_NEWEST_BY_STATION, {"after": after})}
 
 
 def erase(connection: Connection, seqs: Sequence[int]) -> None:

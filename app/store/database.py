@@ -32,6 +32,7 @@ POSTGRES_OPTIONS = {
     "target_session_attrs": "primary",  # a standby would look ready, give stale answers and store nothing
 }
 DEADLOCK_DETECTED = "40P01"
+_CHECKPOINT_PAGES = 4000  # 16 MB of log. A page that many commits change is copied to the database only once
 _READ_ONLY_TRANSACTION = "25006"
 _POSTGRES_URL = re.compile(r"(postgres[\w+]*://(?:[^:/]*(?::[^@]*)?@)?)([^/?]*)(.*)")  # the second is the hosts
 
@@ -173,6 +174,7 @@ def _prepare_sqlite(connection: sqlite3.Connection, _: Any) -> None:
                 raise
             time.sleep(0.02)
     connection.execute("PRAGMA synchronous = FULL")
+    connection.execute(f"PRAGMA wal_autocheckpoint = {_CHECKPOINT_PAGES}")
 
 
 def _prepare_postgres(connection: Any, _: Any) -> None:

@@ -8,7 +8,7 @@ from app.charging.booking import Booking, Change, Intake, Reading
 from app.charging.forecast import Forecast
 from app.charging.handover import SETTLED, Handover, Replaced
 from app.charging.records import Decision, Prices, Reservation
-from app.charging.schedule import Period, Schedule
+from app.charging.schedule import Schedule, from_rows
 from app.charging.terms import Charger, Outlet, Power, Request
 from app.charging.wiring import Gauge
 
@@ -45,7 +45,7 @@ def booking_from(row: Row[Any]) -> Booking:
 
 
 def schedule_from(document: list[list[int]]) -> Schedule:
-    return tuple(map(Period._make, document))
+    return from_rows(document)
 
 
 def new_booking_row(station_id: str, booking: Booking) -> dict[str, Any]:

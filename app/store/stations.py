@@ -20,6 +20,7 @@ from app.store.tables import limits, requests, stations
 _WANTED = stations.c.id.in_(bindparam("ids", expanding=True))
 _STATIONS = select(stations).where(_WANTED)
 _EXISTING = select(stations.c.id).where(_WANTED)
+_DUE = select(stations.c.id, stations.c.revise_at).where(stations.c.revise_at <= bindparam("now"))
 _OF_WANTED = select(requests).join(stations, requests.c.station_id == stations.c.id).where(_WANTED)
 _BOOKINGS = union_all(
     _OF_WANTED.where(requests.c.ends_at > stations.c.as_of),
@@ -85,7 +86,12 @@ def existing(connection: Connection, ids: Collection[str]) -> set[str]:
 
 
 def due_for_revision(connection: Connection, now: int) -> list[str]:
-    return list(connection.scalars(select(stations.c.id).where(stations.c.revise_at <= now)))
+    return list(revision_times(connection, now))
+
+
+def revision_times(connection: Connection, now: int) -> dict[str, int]:
+    """When each station that is due for a revision fell due."""
+    return {row[0]: row[1] for row in connection.execute(_DUE, {"now": now}).all()}
 
 
 def oldest_revision(connection: Connection) -> int | None:

@@ -15,7 +15,7 @@ from app.store import bookings, bulk, changes, rows, stations, tables
 from app.store.bookings import Found
 from app.store.stations import StoredStation
 
-CACHED_STATIONS = 2000
+CACHED_STATIONS = 4000
 IDLE_SECONDS = 3600  # loading a station again takes milliseconds
 
 _stations = tables.stations

@@ -35,7 +35,8 @@ from app.charging.engine.timing import is_renewal, next_due, pass_time
 from app.charging.terms import METER_TOLERANCE
 
 # A replay books as BOOK does, but spends no time on explaining its verdicts.
-QUOTE, BOOK, REPLAY, ADVANCE, REVISE, REVISE_AS_DUE, REFIT, REARRANGE = range(8)
+QUOTE, BOOK, REPLAY, ADVANCE, REVISE, REFIT, REARRANGE = range(7)
+_UNSCHEDULED: int = np.int64(0)  # type: ignore[assignment]  # for a literal, Numba would compile a second copy
 
 
 @entry_point
@@ -43,11 +44,12 @@ def run(book: Book, event: int, requests: Table[Car], verdicts: Table[Verdict], 
     """The events share one entry point, because each entry point is compiled with its own copy of what it calls.
 
     The first three decide each request when it is asked, revise plans punctually on the way, and go on until a time.
+    For a revision, that time is when it fell due, or 0 if something else has happened.
     """
     if event == ADVANCE:
         pass_time(book, until)
-    elif event in (REVISE, REVISE_AS_DUE):
-        _revise(book, event == REVISE_AS_DUE)
+    elif event == REVISE:
+        _revise(book, until)
     elif event in (REFIT, REARRANGE):
         _refit(book, requests, event == REARRANGE)
     else:
@@ -132,15 +134,15 @@ def _play_until(book: Book, moment: int) -> None:
             going = min(going, book.cars[index].gone_at) if book.cars[index].present else going
         pass_time(book, max(state.now, min(due, going, moment)))
         if due == state.now:
-            _revise(book, True)
+            _revise(book, due)
         for index in range(state.oldest, state.car_count if going <= state.now else 0):
             if book.cars[index].present and book.cars[index].gone_at <= state.now:
                 leave(book, book.cars[index])
-                _revise(book, False)
+                _revise(book, _UNSCHEDULED)
 
 
 @allocating
-def _revise(book: Book, as_due: bool) -> None:
+def _revise(book: Book, due: int) -> None:
     """Put free capacity to use: first for cars that are short, then, if the station pulls forward, as loans.
 
     A renewal leaves the running slot as it is, so that a charger loses nothing by hearing of it up to a minute late.
@@ -152,7 +154,7 @@ def _revise(book: Book, as_due: bool) -> None:
         car.short = missing(book, car) > 0
         if car.short and lacks(book, car) > METER_TOLERANCE:
             top_up(book, car)
-    renewing = as_due and is_renewal(book) and not _any_unplanned(book) and not is_overloaded(book, state.running)
+    renewing = is_renewal(book, due) and not _any_unplanned(book) and not is_overloaded(book, state.running)
     lend(book, state.running + renewing)
 
 
@@ -182,7 +184,7 @@ def _refit(book: Book, newcomers: Table[Car], move_others: bool) -> None:
         if lacks(book, book.cars[index]) > 0:
             make_room(book, index, -1.0, np.inf)
             make_room(book, index, book.cars[index].density, np.inf)
-    _revise(book, False)
+    _revise(book, _UNSCHEDULED)
 
 
 @compiled

@@ -37,7 +37,7 @@ def read(book: Book, number: int) -> tuple[NDArray[np.int32], NDArray[np.int64]]
 
 @entry_point
 def paint(periods: Ints, counts: Ints, ends: Ints, now: int, rows: Ints) -> None:
-    """Raise rows of slots, which end at these times, to periods from now on. Each row takes the next so many periods."""
+    """Raise rows of slots, which end at these times, to periods from now on. Each row has so many periods."""
     used = 0
     for row in range(len(counts)):
         _paint(periods[3 * used : 3 * (used + counts[row])], ends, now, rows[row])

@@ -62,8 +62,10 @@ def next_due(book: Book) -> int:
 
 
 @compiled
-def is_renewal(book: Book) -> bool:
-    return book.slots[slot_at(book, book.state[0].now + RENEWAL_SECONDS)].start == book.state[0].now + RENEWAL_SECONDS
+def is_renewal(book: Book, due: int) -> bool:
+    """Whether a revision that fell due at this time was for a slot to come, and that has yet to start."""
+    start = due + RENEWAL_SECONDS
+    return book.state[0].now < start and book.slots[slot_at(book, start)].start == start
 
 
 @inlined
