@@ -8,6 +8,7 @@ import threading
 from collections.abc import AsyncIterator, Callable, Coroutine, Sequence
 from contextlib import asynccontextmanager
 from importlib.metadata import version
+from importlib.util import find_spec
 from types import FrameType
 from typing import Any
 
@@ -60,6 +61,7 @@ def create_app(settings: Settings, clock: Clock | None = None, *, extra_chores: 
         redirect_slashes=False,
         swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True},
         generate_unique_id_function=lambda route: route.name,
+        telemetry=_telemetry(),
     )
     app.include_router(stations.router)
     app.include_router(requests.router)
@@ -83,11 +85,20 @@ def app_from_environment() -> FastAPI:
     return create_app(settings)
 
 
+def _telemetry() -> dict[str, bool]:
+    """FastAPI would look for an OpenTelemetry provider in every call, even with none installed."""
+    has_sdk = find_spec("opentelemetry") and find_spec("opentelemetry.sdk")
+    return {} if has_sdk else {"tracing": False, "metrics": False, "logs": False}
+
+
 def _calm_the_collector() -> None:
-    """By default Python rescans every library and cached booking each few seconds, stalling calls for 200 ms."""
+    """By default Python rescans every library and cached booking each few seconds, stalling calls for 200 ms.
+
+    Young objects are still collected often. A revised plan frees as many as it makes, so they pile up uncounted.
+    """
     if not gc.get_freeze_count():
         gc.freeze()
-    gc.set_threshold(5000, 5, 1000)
+    gc.set_threshold(1500, 1, 20_000)
 
 
 def _keys(settings: Settings, database: Database) -> keys.Keys:

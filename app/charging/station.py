@@ -146,7 +146,7 @@ class Station(Plans):
         if old.pinned:
             self._update(confirmed)
             self.ledger.pin(booking.id, ())
-        elif new.earlier != old.earlier:
+        elif confirmed.holds_until != booking.holds_until:
             self._update(confirmed, replan=False)
         else:
             self._keep(confirmed)

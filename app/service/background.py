@@ -88,11 +88,15 @@ async def _revise_some(runtime: Runtime) -> None:
         now = runtime.clock.now(connection)
         return pacing.this_second(stations.revision_times(connection, now), now)
 
-    await _revise_all(runtime, await runtime.read(query))
+    ids = await runtime.read(query)
+    await _revise_all(runtime, ids, pause=pacing.BUSY_SHARE / max(len(ids), pacing.LEAST_PER_SECOND))
 
 
-async def _revise_all(runtime: Runtime, ids: list[str]) -> None:
+async def _revise_all(runtime: Runtime, ids: list[str], *, pause: float = 0) -> None:
+    """It takes at least this pause for each station."""
+    started = time.monotonic()
     for first in range(0, len(ids), REVISED_TOGETHER):
+        await asyncio.sleep(started + first * pause - time.monotonic())
         await asyncio.gather(*(_revise(runtime, id) for id in ids[first : first + REVISED_TOGETHER]))
 
 

@@ -9,8 +9,9 @@ import random
 from collections import defaultdict
 from collections.abc import Mapping
 
-SPREAD_SECONDS = 40  # of that minute; the rest is for the plans to reach their chargers
-LEAST_PER_SECOND = 50
+SPREAD_SECONDS = 50  # of that minute; the rest is for the plans to reach their chargers
+LEAST_PER_SECOND = 30
+BUSY_SHARE = 0.9  # of each second, over which its quota is spread in turn
 
 
 def this_second(due_at: Mapping[str, int], now: int) -> list[str]:

@@ -47,7 +47,6 @@ async def submit(runtime: Runtime, body: ChargeRequest) -> tuple[RequestRecord, 
     booking, now, is_new = await runtime.writer.run(use_case, station_id=body.station_id, request_id=body.id)
     if is_new:
         runtime.metrics.count(booking.decision)
-        runtime.remember(id, body.station_id)
     return views.request_record(body.station_id, booking, now), is_new
 
 
@@ -207,23 +206,15 @@ def wrong_status(booking: Booking, status: Status) -> Problem:
 
 async def _change(runtime: Runtime, id: str, change: Callable[[StoredStation, Booking], Booking]) -> RequestRecord:
     """Change a request under its station's lock."""
-    remembered = runtime.stations_of_requests.get(id)
-    station_id = remembered or (await runtime.read(lambda connection: find(connection, id))).station_id
 
-    def use_case(turn: Turn) -> RequestRecord | None:
-        if (found := turn.unit.find(id)) is None or found.station_id != station_id:
-            return None
-        station = turn.station(station_id)
+    def use_case(turn: Turn) -> RequestRecord:
+        if (found := turn.unit.find(id)) is None or turn.unit.station(found.station_id) is None:
+            raise _no_such_request(id)
+        station = turn.station(found.station_id)
         _, booking = turn.unit.find(id) or found  # the time that has passed may have changed it
-        return views.request_record(station_id, change(station, booking), station.live.now)
+        return views.request_record(station.id, change(station, booking), station.live.now)
 
-    if record := await runtime.writer.run(use_case, station_id=station_id, request_id=id):
-        runtime.remember(id, station_id)
-        return record
-    runtime.stations_of_requests.pop(id, None)  # it was erased, and its id may have been used again
-    if not remembered:
-        raise _no_such_request(id)
-    return await _change(runtime, id, change)
+    return await runtime.writer.run(use_case, station_id=None, request_id=id)
 
 
 def _no_such_request(id: str) -> Problem:

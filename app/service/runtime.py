@@ -1,8 +1,6 @@
 """What one process's use cases share."""
 
 import asyncio
-import sys
-from collections import OrderedDict
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -16,7 +14,6 @@ from app.service.writer import Writer
 from app.store.database import CONNECTIONS, Database, Unavailable
 
 MOST_OPEN_READS = 2000
-REMEMBERED_REQUESTS = 100_000
 
 T = TypeVar("T")
 
@@ -31,15 +28,8 @@ class Runtime:
         self.watcher = Watcher(self)
         self.retention_days = retention_days
         self.stopping = False
-        self.stations_of_requests = OrderedDict[str, str]()  # only a hint, which saves a query before each change
         self._open_reads = 0
         self._threads = anyio.CapacityLimiter(CONNECTIONS - 1)  # readers never take the writer's connection
-
-    def remember(self, request_id: str, station_id: str) -> None:
-        self.stations_of_requests[request_id] = sys.intern(station_id)
-        self.stations_of_requests.move_to_end(request_id)
-        if len(self.stations_of_requests) > REMEMBERED_REQUESTS:
-            self.stations_of_requests.popitem(last=False)
 
     async def read(self, query: Callable[[Connection], T], *, may_refuse: bool = True) -> T:
         """Run a query on one snapshot, off the event loop."""

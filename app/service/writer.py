@@ -11,6 +11,7 @@ from sqlalchemy.exc import IntegrityError
 
 from app.schemas.problems import Problem
 from app.service.clock import Clock
+from app.store import bookings
 from app.store.database import Database, Deadlock, Unavailable
 from app.store.stations import StoredStation
 from app.store.unit import Cache, Unit
@@ -48,7 +49,7 @@ def no_such_station(id: str) -> Problem:
 @dataclass(slots=True)
 class _Job:
     use_case: Callable[[Turn], Any]
-    station_id: str
+    station_id: str | None
     request_id: str | None
     future: asyncio.Future[Any]
     queued_at: float = field(default_factory=time.monotonic)
@@ -67,8 +68,11 @@ class Writer:
         self._settled: list[_Job] = []  # on disk, and not answered yet
         self._draining: asyncio.Task[None] | None = None
 
-    async def run(self, use_case: Callable[[Turn], T], *, station_id: str, request_id: str | None = None) -> T:
-        """Run a use case under its station's lock. The result is returned only once it is on disk."""
+    async def run(self, use_case: Callable[[Turn], T], *, station_id: str | None, request_id: str | None = None) -> T:
+        """Run a use case under its station's lock. The result is returned only once it is on disk.
+
+        With no `station_id`, the station is that of the request.
+        """
         if len(self._waiting) >= MOST_WAITING:
             raise _overloaded()
         future: asyncio.Future[T] = self._loop.create_future()
@@ -134,10 +138,12 @@ class Writer:
 
     def _transact(self, jobs: Sequence[_Job]) -> None:
         with self._database.writing() as connection:
+            station_ids = {job.station_id for job in jobs if job.station_id is not None}
+            unplaced = [job.request_id for job in jobs if job.station_id is None and job.request_id]
             unit = Unit(
                 connection,
                 self._cache,
-                station_ids={job.station_id for job in jobs},
+                station_ids=station_ids.union(bookings.stations_of(connection, unplaced).values()),
                 request_ids={job.request_id for job in jobs if job.request_id},
             )
             turn = Turn(unit, self._clock.now(connection), punctual=self._clock.manual)

@@ -19,10 +19,13 @@ from sqlalchemy import (
 
 from app.charging.booking import Booking, Status
 from app.schemas.requests import DAY, LONGEST_STAY_DAYS
+from app.store import bulk
 from app.store.rows import booking_from
 from app.store.tables import requests
 
-_BY_ID = select(requests).where(requests.c.id.in_(bindparam("ids", expanding=True)))
+_WANTED = requests.c.id.in_(bindparam("ids", expanding=True))
+_BY_ID = select(requests).where(_WANTED)
+_STATIONS_OF = select(requests.c.id, requests.c.station_id).where(_WANTED)
 
 
 class Found(NamedTuple):
@@ -46,6 +49,11 @@ class Narrowing(NamedTuple):
 def find(connection: Connection, ids: Collection[str]) -> dict[str, Found]:
     rows = connection.execute(_BY_ID, {"ids": list(ids)}) if ids else ()
     return {row.id: Found(row.station_id, booking_from(row)) for row in rows}
+
+
+def stations_of(connection: Connection, ids: Collection[str]) -> dict[str, str]:
+    """By request, for those that exist."""
+    return {row[0]: row[1] for row in bulk.fetch(connection, _STATIONS_OF, ids)}
 
 
 def page(

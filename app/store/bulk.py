@@ -1,11 +1,11 @@
-"""Writing many rows of one shape. SQLAlchemy's work for each parameter would cost more than the database's does."""
+"""Reading and writing many rows at once. SQLAlchemy's work for each parameter would cost more than the database's does."""
 
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Collection, Sequence
+from functools import cache, lru_cache
 from typing import Any
 
 import orjson
-from sqlalchemy import JSON, Connection, Table
+from sqlalchemy import JSON, Connection, Dialect, Row, Select, Table
 
 Rows = Sequence[dict[str, Any]]
 
@@ -19,6 +19,16 @@ def update(connection: Connection, table: Table, rows: Rows) -> None:
     """The last entry of each row says which row it is."""
     if rows:
         _execute(connection, table, rows, updating=True)
+
+
+def fetch(connection: Connection, query: Select[Any], ids: Collection[str]) -> Sequence[Row[Any]]:
+    """For a query of text and numbers, whose one parameter is the list `ids`."""
+    if not (wanted := list(ids)):
+        return ()
+    wanted += wanted[:1] * (2 ** (len(wanted) - 1).bit_length() - len(wanted))  # so that a few statements serve for all
+    statement, names = _expanded(query, connection.dialect, len(wanted))
+    parameters = tuple(wanted) if connection.dialect.positional else dict(zip(names, wanted, strict=True))
+    return connection.exec_driver_sql(statement, parameters).all()
 
 
 def as_json(document: object) -> str:
@@ -35,6 +45,12 @@ def _execute(connection: Connection, table: Table, rows: Rows, *, updating: bool
                 values[index] = as_json(values[index])
         parameters.append(tuple(values))
     connection.exec_driver_sql(statement, parameters)
+
+
+@lru_cache(maxsize=64)
+def _expanded(query: Select[Any], dialect: Dialect, count: int) -> tuple[str, Sequence[str]]:
+    expanded = query.compile(dialect=dialect).construct_expanded_state({"ids": [""] * count})
+    return expanded.statement, expanded.parameter_expansion["ids"]
 
 
 @cache

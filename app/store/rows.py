@@ -67,7 +67,7 @@ def new_booking_row(station_id: str, booking: Booking) -> dict[str, Any]:
 
 def revised_booking_row(booking: Booking) -> dict[str, Any]:
     """The columns that can change after the decision."""
-    request, handover = booking.request, booking.handover
+    request = booking.request
     read_at, delivered = booking.reading or (None, None)
     reserved_at, slot_seconds, reservation = booking.reservation or (None, None, None)
     return {
@@ -92,6 +92,13 @@ def revised_booking_row(booking: Booking) -> dict[str, Any]:
         "reservation": reservation,
         "promised": None if booking.own_profile_id else booking.promised,
         "details": _details(booking) or None,
+        **handover_row(booking),
+    }
+
+
+def handover_row(booking: Booking) -> dict[str, Any]:
+    handover = booking.handover
+    return {
         "handover": None if handover == SETTLED else handover._asdict(),
         "open_until": booking.holds_until if handover.is_open else None,
         "unconfirmed": handover.since is not None,

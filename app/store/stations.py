@@ -14,6 +14,7 @@ from app.charging.records import Pledges, Prices
 from app.charging.station import Station
 from app.charging.terms import UNLIMITED, Limit
 from app.schemas.stations import StationSettings
+from app.store import bulk
 from app.store.rows import booking_from, prices_document, prices_from
 from app.store.tables import limits, requests, stations
 
@@ -82,7 +83,7 @@ def page(connection: Connection, *, after: str | None, limit: int) -> list[tuple
 
 
 def existing(connection: Connection, ids: Collection[str]) -> set[str]:
-    return set(connection.scalars(_EXISTING, {"ids": list(ids)})) if ids else set()
+    return {row[0] for row in bulk.fetch(connection, _EXISTING, ids)}
 
 
 def due_for_revision(connection: Connection, now: int) -> list[str]:

@@ -66,11 +66,12 @@ class Unit:
             for station in self._stations.values()
             for id in station.live.bookings.keys() & request_ids
         }
-        self._stored |= bookings.find(connection, [id for id in request_ids if id not in self._stored])
+        others = bookings.stations_of(connection, [id for id in request_ids if id not in self._stored])
+        self._stored |= bookings.find(connection, others)  # seldom any, since most of the others are new
 
     def lock(self, ids: Collection[str]) -> None:
         stale = []
-        for id, version in self.connection.execute(LOCK_STATIONS, {"ids": list(ids)}).all():
+        for id, version in bulk.fetch(self.connection, LOCK_STATIONS, ids):
             # Out of the cache until the commit, so that a failure cannot leave a half-changed station in it.
             cached = self._cache.pop(id, None)
             if cached and cached.version == version:
@@ -108,9 +109,12 @@ class Unit:
         changed = [station for station in self._stations.values() if self._save_rare_changes(station)]
         touched = {id: booking for station in changed for id, booking in station.live.touched.items()}
         inserts = [rows.new_booking_row(found.station_id, touched.pop(id)) for id, found in self._new.items()]
-        updates = [{**rows.revised_booking_row(booking), "id": id} for id, booking in touched.items()]
+        confirmed = [
+            touched.pop(id) for id, old in self._stored.items() if _only_confirmed(old.booking, touched.get(id))
+        ]
         bulk.insert(self.connection, tables.requests, inserts)
-        bulk.update(self.connection, tables.requests, updates)
+        for some, row_of in ((touched.values(), rows.revised_booking_row), (confirmed, rows.handover_row)):
+            bulk.update(self.connection, tables.requests, [{**row_of(booking), "id": booking.id} for booking in some])
         bulk.update(self.connection, tables.stations, list(map(_next_station_row, changed)))
         written_at = int(time.time())
         if feed := [rows.change_row(it.id, change, written_at) for it in changed for change in it.live.changes]:
@@ -133,6 +137,11 @@ class Unit:
         if old.limits != new.limits:
             stations.save_limits(self.connection, station.id, new.limits, since=old.now)
         return bool(station.live.touched) or old[1:] != new[1:]
+
+
+def _only_confirmed(old: Booking, new: Booking | None) -> bool:
+    """Most of a busy site's calls change only the handover, and then most columns and indexes can stay as they are."""
+    return new is not None and new._replace(handover=old.handover) == old
 
 
 def _next_station_row(station: StoredStation) -> dict[str, Any]:
