@@ -1,7 +1,7 @@
 """The most stations that a deployment holds in a fleet's busiest hour, with partial admission and confirmed plans.
 
-The traffic is generated. Every station is as `parking` describes: 30 cars parked, 12 arrivals and 12 departures an
-hour, and a reading from each car every 15 minutes. All of these come at random moments, not at the quarter hour.
+The traffic is generated, as `parking` describes. One kind of station is like the field trial's busiest, and the other
+has three times its power, and so three times the plans to renew. Calls come at random moments, not at the quarter hour.
 Each station has a long poll on its feed, and a charger confirms a plan 1 to 3 seconds after it was read. With two
 replicas, each call and each poll goes to either at random.
 
@@ -30,9 +30,9 @@ from app.store.database import Database
 from benchmarks import load, servers
 from benchmarks.live_traffic import CHARGER_SECONDS, LiveTraffic
 from benchmarks.morning import ENDS_AT, Morning
-from benchmarks.parking import CONFIRMING
+from benchmarks.parking import AS_IN_THE_FIELD, CONFIRMING
 
-FIRST_SIZE, TRIALS = 2000, 4
+TRIALS = 3
 MOST_P99_MS = 100
 MOST_LATE_SECONDS = RENEWAL_SECONDS - max(CHARGER_SECONDS)
 BOUNDARY = ENDS_AT - ENDS_AT % 900 + 900
@@ -69,29 +69,30 @@ class Outcome:
 def run() -> None:
     most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
-    morning = Morning.live(CONFIRMING)
-    _search("one worker on SQLite", partial(_trial, morning, _sqlite, 1))
+    morning = Morning.live(AS_IN_THE_FIELD)
+    _search("35 kW, one worker on SQLite", partial(_trial, morning, _sqlite, 1), first=2000)
     with servers.postgres() as cluster:
         if cluster:
             new_database = lambda: nullcontext(cluster.new_database())  # noqa: E731
-            _search("two replicas on PostgreSQL", partial(_trial, morning, new_database, 2))
+            _search("35 kW, two replicas on PostgreSQL", partial(_trial, morning, new_database, 2), first=500)
+    _search("100 kW, one worker on SQLite", partial(_trial, Morning.live(CONFIRMING), _sqlite, 1), first=1000)
 
 
-def _search(name: str, trial: Callable[[int], Outcome]) -> None:
+def _search(name: str, trial: Callable[[int], Outcome], *, first: int) -> None:
     print(name, flush=True)
     verdicts: dict[int, bool] = {}
-    for size in _sizes(verdicts):
+    for size in _sizes(first, verdicts):
         verdicts[size] = (outcome := trial(size)).holds
         print(f"  {size} stations: {outcome}", flush=True)
     print(f"  the most that held: {max((size for size in verdicts if verdicts[size]), default='none')}")
 
 
-def _sizes(verdicts: dict[int, bool]) -> Iterator[int]:
+def _sizes(first: int, verdicts: dict[int, bool]) -> Iterator[int]:
     """Unless they are named, double until one fails, and then halve the gap."""
     if named := os.environ.get("BUSY_STATIONS"):
         yield from map(int, named.split(","))
         return
-    size, held, failed = FIRST_SIZE, 0, 0
+    size, held, failed = first, 0, 0
     for _ in range(TRIALS):
         yield size
         held, failed = (size, failed) if verdicts[size] else (held, size)

@@ -11,7 +11,7 @@ import orjson
 
 from benchmarks import load
 from benchmarks.load import Call
-from benchmarks.parking import TURNOVER_SECONDS, Car, Site
+from benchmarks.parking import STEP_SECONDS, Car, Site
 
 CHARGER_SECONDS = (1, 3)
 POLL_SECONDS = 60
@@ -60,11 +60,11 @@ class LiveTraffic:
         await asyncio.sleep(end - self._now())
 
     def _events(self, site: Site, end: float) -> Iterator[tuple[float, Event]]:
-        """A station has one turnover in five minutes, in which the third of its cars that are next in line are read."""
+        """In five minutes a station has its turnover, and the third of its cars that are next in line are read."""
         now, in_line = self._now(), sorted(site.cars.values(), key=lambda car: car.read_at)
         readings = [partial(self._read, site, car) for car in in_line[: round(len(in_line) / 3)]]
-        for event in (partial(self._arrive, site), partial(self._leave, site), *readings):
-            if (due := now + self._draw.uniform(0, TURNOVER_SECONDS)) < end:
+        for event in [partial(self._arrive, site), partial(self._leave, site)] * site.kind.turnover + readings:
+            if (due := now + self._draw.uniform(0, STEP_SECONDS)) < end:
                 yield due, event
 
     async def _arrive(self, site: Site, due: float) -> None:

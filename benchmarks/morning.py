@@ -15,7 +15,7 @@ from app.store.database import Database
 from app.store.migrate import migrate
 from benchmarks import load, servers, traffic
 from benchmarks.load import Call
-from benchmarks.parking import PARKED, TURNOVER_SECONDS, Json, Site
+from benchmarks.parking import STEP_SECONDS, Json, Kind, Site
 from benchmarks.traffic import HOUR, MONDAY
 from tests.support.client import Client
 from tests.support.servers import ServerProcess
@@ -37,9 +37,9 @@ class Backend:
         self.api.clock(stamp(now))
         self._cursor = self.api.ok("GET", "/changes", cursor="now")["next_cursor"]
 
-    def step(self, parked: int = PARKED) -> None:
+    def step(self, filled: float = 1) -> None:
         """Five minutes pass. A renewal's plans are confirmed when they come, or their cars would be pinned."""
-        self.now += TURNOVER_SECONDS
+        self.now += STEP_SECONDS
         if self.now % SLOT_SECONDS == 0:
             self.api.clock(stamp(self.now - RENEWAL_SECONDS))
             self._follow_feed()
@@ -47,9 +47,10 @@ class Backend:
         self._follow_feed()
         self.send("readings", [car.reading(self.now) for it in self.sites for car in it.due_for_reading(self.now)])
         self._follow_feed()
-        self.send("finishes", [site.departure(self.now) for site in self.sites if len(site.cars) >= PARKED])
+        leaving = [it for it in self.sites for _ in range(len(it.cars) - it.kind.parked + it.kind.turnover)]
+        self.send("finishes", [site.departure(self.now) for site in leaving])
         self._follow_feed()
-        arriving = [site for site in self.sites for _ in range(parked - len(site.cars))]
+        arriving = [site for site in self.sites for _ in range(round(filled * site.kind.parked) - len(site.cars))]
         self.send("admissions", [site.arrival(self._draw, self.now)[1] for site in arriving])
         self._follow_feed()
 
@@ -83,14 +84,14 @@ class Morning:
     requests: dict[str, list[Json]]
 
     @classmethod
-    def live(cls, settings: Json) -> "Morning":
-        sites = [Site(f"site-{number}", settings) for number in range(ORIGINALS)]
+    def live(cls, kind: Kind) -> "Morning":
+        sites = [Site(f"site-{number}", kind) for number in range(ORIGINALS)]
         with servers.sqlite_file() as path:
             with ServerProcess(f"sqlite:///{path}", "--manual-clock") as server:
-                backend = Backend(server, sites, ENDS_AT - STEPS * TURNOVER_SECONDS)
-                load.send(server.port, traffic.stations(ORIGINALS, **settings), connections=1)
+                backend = Backend(server, sites, ENDS_AT - STEPS * STEP_SECONDS)
+                load.send(server.port, traffic.stations(ORIGINALS, **kind.settings), connections=1)
                 for step in range(1, STEPS + 1):
-                    backend.step(parked=min(PARKED, 2 * step))
+                    backend.step(filled=min(1, step / 15))
             return cls(sites, *_rows(f"sqlite:///{path}"))
 
     def copy_to(self, url: str, count: int) -> list[Site]:
@@ -111,7 +112,7 @@ class Morning:
 
 def _copy(site: Site, number: int) -> Site:
     cars = [replace(car, id=f"{car.id}-{number}") for car in site.cars.values()]
-    return Site(f"site-{number}", site.settings, {car.id: car for car in cars})
+    return Site(f"site-{number}", site.kind, {car.id: car for car in cars})
 
 
 def _rows(url: str) -> tuple[dict[str, Json], dict[str, list[Json]]]:

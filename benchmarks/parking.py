@@ -1,27 +1,36 @@
-"""Generated stations that each keep 30 cars parked, and the calls that their backend makes.
+"""Generated stations that keep many cars parked, and the calls that their backend makes.
 
-A station has 100 kW and single-phase chargers of 32 A. A car wants 5 to 25 kWh within 4 to 10 hours, draws 97% of what
-its plan offers, and is read every 15 minutes. Under partial admission, one driver in five states no time or energy.
-Every five minutes, on average, the fullest car leaves and another arrives.
+A station has single-phase chargers of 32 A. A car wants 5 to 25 kWh within 4 to 10 hours, draws 97% of what its plan
+offers, and is read every 15 minutes. Under partial admission, one driver in five states no time or energy. As cars
+arrive, the fullest ones leave.
 """
 
 import random
 import uuid
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 from app.schemas.views import stamp
 from benchmarks.load import Call
 from benchmarks.traffic import HOUR
 
-PARKED = 30
 DRAWN_SHARE = 0.97
-TURNOVER_SECONDS, READING_SECONDS = 300, 900
-PULLING = {"charger": {"unit": "A", "phases": 1}, "max_power_kw": 7.36, "pull_forward": True}
-CONFIRMING = PULLING | {"partial_admission": True, "confirm_plans": True}
+STEP_SECONDS, READING_SECONDS = 300, 900
 
 Json = dict[str, Any]
+
+
+class Kind(NamedTuple):
+    settings: Json
+    parked: int = 30
+    turnover: int = 1  # cars that leave, and that arrive, in each step
+
+
+PULLING = Kind({"charger": {"unit": "A", "phases": 1}, "max_power_kw": 7.36, "pull_forward": True, "capacity_kw": 100})
+CONFIRMING = Kind(PULLING.settings | {"partial_admission": True, "confirm_plans": True})
+# The field trial's busiest hour is at JPL: 35 kW, 44 cars parked, 23 arrivals and 72 plans.
+AS_IN_THE_FIELD = Kind(CONFIRMING.settings | {"capacity_kw": 35}, parked=45, turnover=2)
 
 
 @dataclass(slots=True)
@@ -45,14 +54,14 @@ class Car:
 @dataclass(slots=True)
 class Site:
     id: str
-    settings: Json
+    kind: Kind
     cars: dict[str, Car] = field(default_factory=dict)
 
     def arrival(self, draw: random.Random, now: float) -> tuple[Car, Call]:
         """The car counts as parked until it is rejected, since the feed can bring its plan before the reply does."""
         car = Car(str(uuid.uuid4()), round(draw.uniform(5, 25), 3), now - draw.uniform(0, READING_SECONDS / 2))
         body: Json = {"id": car.id, "station_id": self.id, "value_per_kwh": draw.choice((0.15, 0.35, 0.75))}
-        if not self.settings.get("partial_admission") or draw.random() < 0.8:
+        if not self.kind.settings.get("partial_admission") or draw.random() < 0.8:
             body |= {"departure": stamp(int(now) + draw.randint(4 * HOUR, 10 * HOUR)), "energy_kwh": car.need_kwh}
         self.cars[car.id] = car
         return car, ("POST", "/requests", body)
@@ -74,7 +83,7 @@ class Site:
         newest = {entry["request_id"]: entry for entry in entries if entry["request_id"] in self.cars}
         for id, entry in newest.items():
             self.cars[id].schedule, self.cars[id].has_plan = entry["schedule"], True
-        confirmed = newest if self.settings.get("confirm_plans") else {}
+        confirmed = newest if self.kind.settings.get("confirm_plans") else {}
         return [("POST", f"/requests/{id}/confirm", {"revision": it["revision"]}) for id, it in confirmed.items()]
 
 

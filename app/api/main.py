@@ -1,7 +1,6 @@
 """Puts the application together."""
 
 import asyncio
-import gc
 import multiprocessing
 import signal
 import threading
@@ -15,7 +14,7 @@ from typing import Any
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
-from app.api import dashboard, docs, operations, requests, simulate, stations
+from app.api import collector, dashboard, docs, operations, requests, simulate, stations
 from app.api.errors import handle_errors, responses
 from app.api.gate import Gate
 from app.api.logs import configure_logging
@@ -38,12 +37,12 @@ def create_app(settings: Settings, clock: Clock | None = None, *, extra_chores: 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, Any]]:
         compile_engine()
-        _calm_the_collector()
         database = Database(settings.database_url.get_secret_value())
         known_keys = _keys(settings, database)
         runtime = Runtime(database, clock, retention_days=settings.retention_days)
         _end_long_polls_on_signal(runtime)
         chores = background.start(runtime) + [asyncio.create_task(chore(runtime)) for chore in extra_chores]
+        chores.append(asyncio.create_task(collector.collect_often()))
         yield {"runtime": runtime, "keys": known_keys}
         for chore in chores:
             chore.cancel()
@@ -89,16 +88,6 @@ def _telemetry() -> dict[str, bool]:
     """FastAPI would look for an OpenTelemetry provider in every call, even with none installed."""
     has_sdk = find_spec("opentelemetry") and find_spec("opentelemetry.sdk")
     return {} if has_sdk else {"tracing": False, "metrics": False, "logs": False}
-
-
-def _calm_the_collector() -> None:
-    """By default Python rescans every library and cached booking each few seconds, stalling calls for 200 ms.
-
-    Young objects are still collected often. A revised plan frees as many as it makes, so they pile up uncounted.
-    """
-    if not gc.get_freeze_count():
-        gc.freeze()
-    gc.set_threshold(1500, 1, 20_000)
 
 
 def _keys(settings: Settings, database: Database) -> keys.Keys:

@@ -16,8 +16,9 @@ from app.schemas.stations import StationSettings
 _WITHIN_HOUR = [f"{minute:02}:{second:02}Z" for minute in range(60) for second in range(60)]
 
 
+@lru_cache(maxsize=16384)
 def stamp(moment: int) -> str:
-    """What `utc_text` gives, from tables, since a reply has a dozen times in it."""
+    """What `utc_text` gives, but sooner. A reply has a dozen times in it, most of them slot boundaries."""
     return _hour(moment // 3600) + _WITHIN_HOUR[moment % 3600]
 
 
