@@ -4,11 +4,9 @@ import http.client
 import random
 import sqlite3
 import statistics
-import struct
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,8 +22,8 @@ from benchmarks import servers, traffic
 from benchmarks.circuits_misses import FLAT, MORNING
 from benchmarks.traffic import HOUR
 
-PARKED, PANELS, TIMED = 300, 20, 300
-SECONDS_APART, SLOT_SECONDS = 20, 900
+PARKED, PANELS, TIMED = 300, 20, 1000
+MEAN_SECONDS_APART, SLOT_SECONDS = 10, 900
 GARAGE = traffic.SETTINGS | {
     "capacity_kw": 550,
     "max_power_kw": 11.04,
@@ -43,7 +41,7 @@ MODES: dict[str, dict[str, Any]] = {
 
 
 class Timing(NamedTuple):
-    admitted: bool
+    admitted: bool | None  # None for a renewal
     seconds: dict[str, float]  # by the clock that measured it
 
 
@@ -61,6 +59,11 @@ class InProcess:
         booking = self.station.admit(body["id"], "", request, charger)
         return Timing(booking.decision.admitted, {"in process, CPU": time.thread_time() - started})
 
+    def renew(self, now: int) -> Timing:
+        started = time.thread_time()
+        self.station.advance(now)
+        return Timing(None, {"in process, CPU": time.thread_time() - started})
+
     def finish(self, id: str) -> None:
         self.station.finish(self.station.bookings[id], None)
 
@@ -76,19 +79,19 @@ class OverHttp:
     """A real server on SQLite, over one connection."""
 
     def __init__(
-        self, settings: dict[str, Any], connection: http.client.HTTPConnection, pid: int, offset: Path
+        self, settings: dict[str, Any], connection: http.client.HTTPConnection, pid: int, clock: servers.ShiftedClock
     ) -> None:
-        self.confirms, self.connection, self.pid, self.offset = settings.get("confirm_plans"), connection, pid, offset
+        self.confirms, self.connection, self.pid, self.clock = settings.get("confirm_plans"), connection, pid, clock
         self._call("PUT", "/stations/garage", settings)
         self.cursor = self._call("GET", "/changes?cursor=now")["next_cursor"]
 
     def decide(self, body: dict[str, Any], now: int) -> Timing:
-        with self.offset.open("r+b") as file:
-            file.write(struct.pack("d", now - time.time()))
-        used, started = self._cpu_seconds(), time.perf_counter()
-        admitted = self._call("POST", "/requests", body)["admitted"]
-        elapsed = time.perf_counter() - started
-        return Timing(admitted, {"server, elapsed": elapsed, "server, CPU": self._cpu_seconds() - used})
+        reply, seconds = self._timed(now, "/requests", body)
+        return Timing(reply["admitted"], seconds)
+
+    def renew(self, now: int) -> Timing:
+        """A quote brings the station up to the present first, as a request would that came in this very moment."""
+        return Timing(None, self._timed(now, "/quotes", _request(random.Random(now), now))[1])
 
     def finish(self, id: str) -> None:
         self._call("POST", f"/requests/{id}/finish", {})
@@ -99,6 +102,13 @@ class OverHttp:
             for id, revision in {it["request_id"]: it["revision"] for it in page["items"]}.items():
                 self._call("POST", f"/requests/{id}/confirm", {"revision": revision})
 
+    def _timed(self, now: int, path: str, body: dict[str, Any]) -> tuple[Any, dict[str, float]]:
+        self.clock.set(now)
+        used, started = servers.cpu_seconds(self.pid), time.perf_counter()
+        reply = self._call("POST", path, body)
+        elapsed = time.perf_counter() - started
+        return reply, {"server, elapsed": elapsed, "server, CPU": servers.cpu_seconds(self.pid) - used}
+
     def _call(self, method: str, path: str, body: object = None) -> Any:
         content = None if body is None else orjson.dumps(body)
         self.connection.request(method, path, content, {"Content-Type": "application/json"})
@@ -107,26 +117,21 @@ class OverHttp:
             raise RuntimeError(f"the server answered {reply.status}: {reply.read().decode()}")
         return orjson.loads(reply.read())
 
-    def _cpu_seconds(self) -> float:
-        return time.clock_gettime(~self.pid << 3 | 2)  # how Linux numbers the CPU clock of another process
-
 
 def run() -> None:
-    print(f"\n{TIMED} requests, {SECONDS_APART} s apart, each with {PARKED} cars parked on {PANELS} panels")
+    print(f"\n{TIMED} requests at random times, each with {PARKED} cars parked on {PANELS} panels")
     for name, mode in MODES.items():
-        _report(name, dict(_timings(InProcess(GARAGE | mode))))
+        _report(name, list(_timings(InProcess(GARAGE | mode))))
         with _served(GARAGE | mode) as garage:
-            _report(name, dict(_timings(garage)))
+            _report(name, list(_timings(garage)))
 
 
 @contextmanager
 def _served(settings: dict[str, Any]) -> Iterator[OverHttp]:
-    with servers.sqlite_file() as path:
-        offset = path.with_name("offset")
-        offset.write_bytes(struct.pack("d", MORNING - time.time()))
-        server = servers.module_server("benchmarks.shifted_server", f"sqlite:///{path}", CLOCK_OFFSET_FILE=str(offset))
+    with servers.sqlite_file() as path, servers.shifted_clock(MORNING) as clock:
+        server = clock.server(f"sqlite:///{path}")
         with server, closing(http.client.HTTPConnection("127.0.0.1", server.port, timeout=60)) as connection:
-            garage = OverHttp(settings, connection, server.process.pid, offset)
+            garage = OverHttp(settings, connection, server.process.pid, clock)
             with closing(sqlite3.connect(path, timeout=10)) as database, database:  # it would take a day to learn one
                 database.execute(
                     "UPDATE stations SET prices = ?, version = 0", [orjson.dumps(prices_document(FLAT)).decode()]
@@ -134,22 +139,27 @@ def _served(settings: dict[str, Any]) -> Iterator[OverHttp]:
             yield garage
 
 
-def _timings(garage: InProcess | OverHttp) -> Iterator[tuple[int, Timing]]:
+def _timings(garage: InProcess | OverHttp) -> Iterator[Timing]:
     """The garage fills, and from then on a car leaves for each that is admitted. Only that part is timed."""
     draw, parked, timed = random.Random(0), list[str](), 0
-    for now in range(MORNING, MORNING + 5 * HOUR, SECONDS_APART):  # no stay ends by itself in that time
-        body = _request(draw, now)
-        timing, was_full = garage.decide(body, now), len(parked) == PARKED
-        parked += [body["id"]] * timing.admitted
+    now, renewal = MORNING, MORNING + SLOT_SECONDS - RENEWAL_SECONDS
+    while timed < TIMED:
+        now, was_full = now + draw.randint(1, 2 * MEAN_SECONDS_APART - 1), len(parked) == PARKED
+        if now >= MORNING + 5 * HOUR:  # stays would begin to end by themselves
+            raise RuntimeError("the garage did not fill in time")
+        if renewal < now:  # a request in the very same second makes the renewal itself, and waits for it
+            yield from [garage.renew(renewal)] * was_full
+            garage.follow_feed()
+        renewal += SLOT_SECONDS * (renewal <= now)
+        timing = garage.decide(body := _request(draw, now), now)
+        parked += [body["id"]] * bool(timing.admitted)
         garage.follow_feed()
         if len(parked) > PARKED:
             garage.finish(parked.pop(draw.randrange(PARKED)))
             garage.follow_feed()
         if was_full:
-            yield now, timing
-        if (timed := timed + was_full) == TIMED:
-            return
-    raise RuntimeError("the garage did not fill in time")
+            timed += 1
+            yield timing
 
 
 def _request(draw: random.Random, now: int) -> dict[str, Any]:
@@ -159,15 +169,10 @@ def _request(draw: random.Random, now: int) -> dict[str, Any]:
     return body | draw.choice(({}, {"lines": [draw.choice(LINES)], "charger": {"unit": "A", "phases": 1}}))
 
 
-def _report(name: str, timings: dict[int, Timing]) -> None:
-    """Once a slot, a request comes in the very second in which spare power is shared out, and waits for that."""
-    print(f"{name}: {statistics.mean(it.admitted for it in timings.values()):.0%} admitted")
-    for clock in next(iter(timings.values())).seconds:
-        every = {now: 1000 * it.seconds[clock] for now, it in timings.items()}
-        between = [ms for now, ms in every.items() if (now + RENEWAL_SECONDS) % SLOT_SECONDS]
-        median, p99, calm = (
-            np.median([*every.values()]),
-            np.percentile([*every.values()], 99),
-            np.percentile(between, 99),
-        )
-        print(f"  {clock:16} median {median:5.1f} ms  p99 {p99:5.1f} ms  p99 between renewals {calm:5.1f} ms")
+def _report(name: str, timings: list[Timing]) -> None:
+    decisions, renewals = ([it for it in timings if (it.admitted is None) == renews] for renews in (False, True))
+    print(f"{name}: {statistics.mean(bool(it.admitted) for it in decisions):.0%} admitted")
+    for clock in timings[0].seconds:
+        median, p99, worst = np.percentile([1000 * it.seconds[clock] for it in decisions], [50, 99, 100])
+        renewal = 1000 * statistics.median(it.seconds[clock] for it in renewals)
+        print(f"  {clock:16} median {median:.1f}, p99 {p99:.1f}, worst {worst:.1f} ms; at a renewal {renewal:.1f} ms")

@@ -1,13 +1,11 @@
 """Five thousand long polls, one for each station: what they cost while idle, and how soon a plan reaches one."""
 
 import asyncio
-import os
 import random
 import resource
 import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, closing
-from pathlib import Path
 
 import orjson
 import uvloop
@@ -60,8 +58,7 @@ class Followers:
 
         async def poll(cursor: str, wait: float) -> str:
             path = f"/changes?station_id=site-{number}&cursor={cursor}&wait={wait:.3f}"
-            writer.write(f"GET {path} HTTP/1.1\r\nHost: localhost\r\n\r\n".encode())
-            page = orjson.loads(await load._reply(reader))
+            page = orjson.loads(await load.exchange(reader, writer, ("GET", path, None)))
             if page["items"]:
                 self.arrivals.put_nowait(time.perf_counter())
             return page["next_cursor"]
@@ -76,9 +73,8 @@ class Followers:
         delays, started = [], time.perf_counter()
         for number in self.draw.sample(range(POLLS), PLANS):
             await asyncio.sleep(self.draw.uniform(0, 0.1))
-            sent = time.perf_counter()
-            writer.write(load._message(*traffic.request(self.draw, f"site-{number}", int(time.time()))))
-            if b'"admitted":true' in await load._reply(reader):
+            call, sent = traffic.request(self.draw, f"site-{number}", int(time.time())), time.perf_counter()
+            if b'"admitted":true' in await load.exchange(reader, writer, call):
                 delays.append(await self.arrivals.get() - sent)
         writer.close()
         return load.Result(time.perf_counter() - started, delays, len(delays))
@@ -96,10 +92,6 @@ async def _following(port: int, *, in_step: bool) -> AsyncIterator[Followers]:
 
 
 async def _share_of_core(server: ServerProcess, seconds: float) -> float:
-    def cpu_seconds() -> float:
-        user, system = Path(f"/proc/{server.process.pid}/stat").read_text().rpartition(")")[2].split()[11:13]
-        return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
-
-    before = cpu_seconds()
+    before = servers.cpu_seconds(server.process.pid)
     await asyncio.sleep(seconds)
-    return (cpu_seconds() - before) / seconds
+    return (servers.cpu_seconds(server.process.pid) - before) / seconds

@@ -1,6 +1,5 @@
 """Servers and databases to measure."""
 
-import os
 import struct
 import sys
 import tempfile
@@ -61,8 +60,7 @@ def shifted_clock(moment: float) -> Iterator[ShiftedClock]:
 
 
 def cpu_seconds(pid: int) -> float:
-    user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
-    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+    return time.clock_gettime(~pid << 3 | 2)  # how Linux numbers the CPU clock of another process
 
 
 def megabytes(pid: int) -> dict[str, float]:

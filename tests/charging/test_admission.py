@@ -3,7 +3,7 @@ import math
 import pytest
 
 from app.algorithms.threshold import competitive_ratio, degradation_factor, station_ratio
-from app.charging import hindsight
+from app.charging import hindsight, schedule
 from app.charging.records import Prices, as_cars
 from tests.charging.builders import admit, commuters, earned, plan, request, station, terms, time
 
@@ -49,6 +49,17 @@ def test_later_slots_are_released_only_once_the_loan_is_delivered():
     admit(live, request(0, 2, 10))
     assert live.quote(request(1, 2, 10, asked=0))[0].reason == "no_capacity"
     assert admit(live, request(1, 2, 10)).decision.admitted
+
+
+@pytest.mark.parametrize("late", [0, 1, 59])
+def test_a_renewal_that_is_late_still_leaves_the_running_slot_as_it_is(late):
+    live = station(pull_forward=True)
+    cars = [admit(live, request(0, end, 30, max_kw=7)) for end in (12, 8)]
+    cars = [live.bookings[car.id] for car in cars]
+    live.advance(time(14 / 60) + late)
+    for car in cars:
+        assert schedule.before(live.bookings[car.id].schedule, time(0.25)) == schedule.before(car.schedule, time(0.25))
+    assert sum(schedule.energy_between(it.schedule, time(0.25), time(0.5)) for it in live.bookings.values()) == 9e6
 
 
 def test_nothing_is_back_dated_after_downtime():

@@ -6,10 +6,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
+from app.charging.forecast import BINS, Forecast
 from app.charging.terms import JOULES_PER_KWH, Limit
 from tests.charging.builders import admit, plan, request, station, time
 
 HOURS = 6
+CARS = st.lists(  # arrival, stay, kWh and kW
+    st.tuples(st.integers(0, 3), st.integers(1, 3), st.integers(2, 16), st.integers(4, 11)), min_size=3, max_size=8
+)
+CAPACITIES = st.lists(st.integers(0, 24), min_size=HOURS, max_size=HOURS)
 
 
 def limit(live, *limits):
@@ -29,13 +34,20 @@ def most_energy(requests, capacities):
     return -linprog(-np.ones(len(room)), A_ub=sums, b_ub=ceilings, bounds=[(0, most) for most in room]).fun
 
 
-@given(
-    cars=st.lists(
-        st.tuples(st.integers(0, 3), st.integers(1, 3), st.integers(2, 16), st.integers(4, 11)), min_size=3, max_size=8
-    ),
-    capacities=st.lists(st.integers(0, 24), min_size=HOURS, max_size=HOURS),
-    pull_forward=st.booleans(),
-)
+@given(cars=CARS, capacities=CAPACITIES)
+def test_where_parked_cars_can_be_moved_a_request_is_refused_only_if_no_arrangement_has_room(cars, capacities):
+    flat = Forecast([1.0] * BINS, [1.0] * BINS, 1, 1)
+    live, admitted = station(kw=24, policy="forecast", forecast=flat, pull_forward=True), []
+    limit(live, *((hour + 1, hour + 2, kw) for hour, kw in enumerate(capacities)))
+    for arrival, stay, kwh, max_kw in cars:
+        wanted = request(arrival, arrival + stay, kwh - 0.01, max_kw=max_kw)
+        fits = most_energy([*admitted, wanted], capacities) > sum(it.energy_kwh for it in (*admitted, wanted)) - 1e-6
+        an_hour_later = request(arrival + 1, arrival + stay + 1, wanted.energy_kwh, asked=0, max_kw=max_kw)
+        assert admit(live, an_hour_later).decision.admitted == fits
+        admitted += [wanted] * fits
+
+
+@given(cars=CARS, capacities=CAPACITIES, pull_forward=st.booleans())
 def test_each_car_keeps_all_that_those_worth_more_per_kwh_can_leave_it(cars, capacities, pull_forward):
     live = station(kw=24, policy="first_come", pull_forward=pull_forward)
     for rank, (arrival, stay, kwh, max_kw) in enumerate(cars):

@@ -108,6 +108,17 @@ def tightest(book: Book, car: Car, slot: int) -> tuple[int, int]:
 
 
 @compiled
+def first_hop_in_the_way(book: Book, car: Car, slot: int, watts: int) -> int:
+    """The hop nearest to the car that has no room for it to hold these watts, or else the `SITE`."""
+    cell = book.cells[car.cell + slot]
+    for index in range(car.first_hop, car.last_hop):
+        hop = book.hops[index]
+        if hop.line & car.lines and _lack(book, car, hop, slot, watts, max(cell.held, cell.pinned)) > 0:
+            return index
+    return SITE
+
+
+@compiled
 def left_after_giving(book: Book, giver: Car, taker: Car, slot: int, watts: int) -> int:
     """The most that the giver can keep if the taker is to hold these watts. Negative if it cannot make that room."""
     given, taken = book.cells[giver.cell + slot], book.cells[taker.cell + slot]
@@ -116,8 +127,7 @@ def left_after_giving(book: Book, giver: Car, taker: Car, slot: int, watts: int)
     for index in range(taker.first_hop, taker.last_hop):
         hop = book.hops[index]
         if hop.line & taker.lines and keeps >= 0:
-            load = gauge_in(book, slot, hop)
-            lack = share_of(taker, hop, watts) - share_of(taker, hop, own) + load.held - load.capacity
+            lack = _lack(book, taker, hop, slot, watts, own)
             if lack > 0:
                 relieves = is_on(book, giver, hop)
                 keeps = min(keeps, watts_of(giver, hop, share_of(giver, hop, given.held) - lack)) if relieves else -1
@@ -143,7 +153,7 @@ def gauge_in(book: Book, slot: int, hop: Hop) -> Load:
     return book.loads[slot * book.state[0].gauge_count + hop.gauge]
 
 
-@compiled
+@inlined
 def is_on(book: Book, car: Car, hop: Hop) -> bool:
     on_its_way = False
     for index in range(car.first_hop, car.last_hop):
@@ -160,6 +170,13 @@ def share_of(car: Plug, hop: Hop, watts: int) -> int:
 @compiled
 def watts_of(car: Plug, hop: Hop, share: int) -> int:
     return share if hop.line == POWER_LINE else share * car.volts * car.phases // 1000
+
+
+@compiled
+def _lack(book: Book, car: Car, hop: Hop, slot: int, watts: int, own: int) -> int:
+    """By how much a gauge would be exceeded if the car held these watts instead of its own."""
+    load = gauge_in(book, slot, hop)
+    return share_of(car, hop, watts) - share_of(car, hop, own) + load.held - load.capacity
 
 
 @compiled

@@ -11,9 +11,9 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from app.charging.engine.book import Book, Table, drawable, dtype_of, missing, power_for, seconds_in, stay
+from app.charging.engine.book import SITE, Book, Table, drawable, dtype_of, missing, power_for, seconds_in, stay
 from app.charging.engine.compiling import allocating, compiled
-from app.charging.engine.loads import headroom, hold, left_after_giving
+from app.charging.engine.loads import first_hop_in_the_way, headroom, hold, is_on, left_after_giving
 from app.charging.engine.planning import follow
 
 TAKERS_PER_SLOT = 4  # with circuits, since cars on other lines can be helped by other givers
@@ -106,8 +106,13 @@ def _augment(book: Book, index: int, amount: int, among: CarNumbers, outranks: f
                 hold(book, taker, slot, wanted)
                 return _trade(book, links, head, (wanted - held) * seconds)
             searches[slot - state.running] += 1
-            for place in range(left - 1 if searched < TAKERS_PER_SLOT else -1, -1, -1):
+            if searched >= TAKERS_PER_SLOT:
+                continue
+            hop = first_hop_in_the_way(book, taker, slot, wanted)
+            for place in range(left - 1, -1, -1):
                 giver = cars[unreached[place]]
+                if hop != SITE and not is_on(book, giver, book.hops[hop]):  # as most cars in a garage are not
+                    continue
                 seconds = seconds_in(state, giver, slots[slot])
                 has = cells[giver.cell + slot].held if seconds else 0
                 keeps = left_after_giving(book, giver, taker, slot, wanted) if has else -1
