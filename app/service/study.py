@@ -42,9 +42,9 @@ class Assignment(NamedTuple):
 
 def study(database: Database, assignment: Assignment) -> tuple[Lesson, DayRecord]:
     with database.reading() as connection:
-        terms, day, asked = _read_day(connection, assignment)
-        memory = lessons.memory_of(connection, assignment.station_id)
         earlier = bookings.carried_into(connection, assignment.station_id, assignment.since)
+        terms, day, asked = _read_day(connection, assignment, earlier)
+        memory = lessons.memory_of(connection, assignment.station_id)
     seen = learning.look_back(terms, day)
     lesson = learning.learn(terms, day, assignment.prices, memory, learner=assignment.settings.learner, seen=seen)
     since, next_alpha = assignment.since, lesson.prices.alpha
@@ -64,7 +64,10 @@ def _worker_database(url: str) -> Database:
     return Database(url)
 
 
-def _read_day(connection: Connection, assignment: Assignment) -> tuple[Terms, Day, list[Booking]]:
+def _read_day(
+    connection: Connection, assignment: Assignment, earlier: Sequence[Booking]
+) -> tuple[Terms, Day, list[Booking]]:
+    """Nothing was asked between the last lesson and this day, so its carried cars are among the `earlier` ones."""
     id, settings, _, since, end = assignment
     if not (asked := bookings.asked_between(connection, id, since, end)):
         raise DayErased
@@ -74,8 +77,8 @@ def _read_day(connection: Connection, assignment: Assignment) -> tuple[Terms, Da
     terms = settings.terms(stations.limits_between(connection, id, start, horizon))
     # A cancelled request was never demand, so it neither earns nor competes. Pro rata, what it took until then does.
     counted = [it for it in asked if it.status != "cancelled" or (it.request.partial and it.schedule)]
-    earlier = [(it, at) for it in bookings.carried_into(connection, id, start) if (at := _at(it, start)).wanted]
-    carried = _as_seen([booking for booking, _ in earlier], [progress for _, progress in earlier], end)
+    parked = [(it, at) for it in earlier if (it.ends_at or 0) > start and (at := _at(it, start)).wanted]
+    carried = _as_seen([booking for booking, _ in parked], [progress for _, progress in parked], end)
     requests = _as_seen(counted, [_as_asked(booking) for booking in counted], end)
     return terms, Day(start, end, carried, requests, np.array(list(map(tally.taken, counted)), np.int64)), asked
 

@@ -1,11 +1,11 @@
-"""Reading and writing many rows at once. SQLAlchemy's work for each parameter would cost more than the database's does."""
+"""Reading and writing many rows at once. SQLAlchemy's work for each parameter would exceed the database's."""
 
 from collections.abc import Collection, Sequence
 from functools import cache, lru_cache
 from typing import Any
 
 import orjson
-from sqlalchemy import JSON, Connection, Dialect, Row, Select, Table
+from sqlalchemy import JSON, Connection, Dialect, Select, Table
 
 Rows = Sequence[dict[str, Any]]
 
@@ -21,7 +21,7 @@ def update(connection: Connection, table: Table, rows: Rows) -> None:
         _execute(connection, table, rows, updating=True)
 
 
-def fetch(connection: Connection, query: Select[Any], ids: Collection[str]) -> Sequence[Row[Any]]:
+def fetch(connection: Connection, query: Select[Any], ids: Collection[str]) -> Sequence[Any]:
     """For a query of text and numbers, whose one parameter is the list `ids`."""
     if not (wanted := list(ids)):
         return ()

@@ -32,7 +32,7 @@ _LIMITS = (
     .join(stations, and_(limits.c.station_id == stations.c.id, limits.c.ends_at >= stations.c.as_of))
     .where(_WANTED)
 )
-_versions = random.Random()
+_versions = random.SystemRandom()
 
 
 @dataclass(slots=True)
