@@ -1,5 +1,6 @@
 """The `ampgate` command."""
 
+import gc
 from importlib import metadata
 from typing import Annotated
 
@@ -36,4 +37,5 @@ def _options(
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # loading libraries makes little garbage, and looking for it takes a fifth of the start
     cli()

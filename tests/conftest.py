@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -14,6 +16,7 @@ settings.load_profile("seeded")
 
 
 def pytest_configure(config):
+    gc.set_threshold(100_000)  # as the `ampgate` command does
     config.addinivalue_line("markers", "soak: a long form, which only `make soak` runs")
     config.addinivalue_line("markers", "any_database: only `make soak` repeats it on PostgreSQL")
 

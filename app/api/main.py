@@ -15,7 +15,7 @@ from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
 from app.api import collector, dashboard, docs, operations, requests, simulate, stations
-from app.api.errors import handle_errors, responses
+from app.api.errors import handle_errors
 from app.api.gate import Gate
 from app.api.logs import configure_logging
 from app.api.settings import Settings
@@ -59,14 +59,11 @@ def create_app(settings: Settings, clock: Clock | None = None, *, extra_chores: 
         redoc_url=None,
         redirect_slashes=False,
         swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True},
-        generate_unique_id_function=lambda route: route.name,
         telemetry=_telemetry(),
     )
-    app.include_router(stations.router)
-    app.include_router(requests.router)
-    app.include_router(simulate.router, responses=responses(401, 403))
-    for router in (operations.probes, operations.router, *([operations.manual_clock] if clock.manual else [])):
-        app.include_router(router)
+    routers = [stations.router, requests.router, simulate.router, operations.probes, operations.router]
+    for router in [*routers, *([operations.manual_clock] if clock.manual else [])]:
+        app.router.routes += router.routes  # `include_router` would build every route a second time
     docs.serve_openapi(app)
     dashboard.serve_dashboard(app)
     handle_errors(app)

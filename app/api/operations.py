@@ -2,13 +2,13 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Body, Request, Response
+from fastapi import Body, Request, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from app.api import examples
 from app.api.errors import responses
-from app.api.routing import keyed_router, reply, runtime_of
+from app.api.routing import keyed_router, reply, router_for, runtime_of
 from app.charging.terms import UTC
 from app.schemas.fields import instant
 from app.schemas.replies import ClockRecord, Health
@@ -16,7 +16,7 @@ from app.schemas.requests import ClockSetting
 from app.schemas.views import stamp
 from app.service import background, health
 
-probes = APIRouter(tags=["Operations"])
+probes = router_for("Operations")
 router = keyed_router("Operations")
 manual_clock = keyed_router("Operations")
 

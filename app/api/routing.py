@@ -71,10 +71,18 @@ def _check_encoding(body: bytes) -> None:
         raise invalid_field("body", detail) from None
 
 
-def keyed_router(tag: str) -> APIRouter:
+def router_for(tag: str, *statuses: int, reading_with: type[Request] = _BoundedRequest) -> APIRouter:
+    """Each of its routes can answer with these problems, and is known to generated clients by its function's name."""
     return APIRouter(
-        tags=[tag], route_class=route_reading_with(_BoundedRequest), responses=responses(401, 403, 413, 422, 503)
+        tags=[tag],
+        route_class=route_reading_with(reading_with),
+        responses=responses(*statuses),
+        generate_unique_id_function=lambda route: route.name,
     )
+
+
+def keyed_router(tag: str) -> APIRouter:
+    return router_for(tag, 401, 403, 413, 422, 503)
 
 
 def route_path(scope: Scope) -> str:

@@ -5,12 +5,12 @@ from typing import Annotated
 
 import anyio
 from anyio import to_process
-from fastapi import APIRouter, Body, Request, Response
+from fastapi import Body, Request, Response
 from fastapi.openapi.models import Example
 from pydantic import SkipValidation
 
 from app.api.errors import responses
-from app.api.routing import route_reading_with
+from app.api.routing import router_for
 from app.processes import tethered
 from app.schemas.problems import Problem
 from app.simulation.problems import EXAMPLES, AnySimulation
@@ -32,7 +32,7 @@ class _UnparsedRequest(Request):
         return await self.body()
 
 
-router = APIRouter(tags=["Simulation"], route_class=route_reading_with(_UnparsedRequest))
+router = router_for("Simulation", 401, 403, reading_with=_UnparsedRequest)
 
 
 @router.post(

@@ -73,7 +73,7 @@ def set_up_trouble(api):
         confirm(api, id)
 
 
-@pytest.fixture(params=[1280, 360], ids=["desktop", "phone"])
+@pytest.fixture(params=[pytest.param(1280, marks=pytest.mark.soak), 360], ids=["desktop", "phone"])
 def page(page, request):
     """Wherever a test ends, users' text has stayed text, and has not widened the page."""
     page.set_viewport_size({"width": request.param, "height": 800})

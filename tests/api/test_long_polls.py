@@ -32,9 +32,11 @@ def poll(api, monkeypatch):
     waiting, wait = [], watcher.Watcher.wait
     monkeypatch.setattr(watcher.Watcher, "wait", lambda *arguments: waiting.append(1) or wait(*arguments))
 
-    def start(*station_ids, cursor="0", seconds=60):
+    def start(*station_ids, cursor="0", seconds=60, **more):
         expected = len(waiting) + len(station_ids)
-        queries = [{"cursor": cursor, "wait": seconds} | ({"station_id": id} if id else {}) for id in station_ids]
+        queries = [
+            {"cursor": cursor, "wait": seconds, **more} | ({"station_id": id} if id else {}) for id in station_ids
+        ]
         calls = [pool.submit(api.get, "/changes", params=query) for query in queries]
         eventually(lambda: len(waiting) >= expected or any(call.done() for call in calls))
         return calls
@@ -67,6 +69,19 @@ def test_an_idle_poll_reads_nothing_and_its_cursor_moves_past_other_stations(api
     reads.clear()
     (quiet,) = poll("quiet", seconds=2.5 * feed.POLL_SECONDS)
     assert (quiet.result().json(), reads) == ({"items": [], "next_cursor": newest}, [])
+
+
+@pytest.mark.parametrize(("limit", "at_once"), [(2, 500), (100, 2)], ids=["the poll's limit", "the watcher's"])
+def test_entries_that_come_together_are_handed_over_in_pages_with_none_lost(api, poll, monkeypatch, limit, at_once):
+    monkeypatch.setattr(watcher, "ENTRIES_AT_ONCE", at_once)
+    api.station()
+    for _ in range(5):
+        api.ask(1, 3, 4)
+    (call,) = poll("depot", cursor=(start := api.ok("GET", "/changes", cursor="now")["next_cursor"]), limit=limit)
+    api.limits((1, 2, 0))
+    page, whole = call.result().json(), api.all("/changes", cursor=start)
+    assert (len(page["items"]), len(whole)) == (2, 5)
+    assert page["items"] + api.all("/changes", cursor=page["next_cursor"]) == whole
 
 
 def test_a_poll_that_joins_others_is_still_checked(api, database_url, poll):

@@ -1,17 +1,26 @@
-"""`ampgate`, with parts patched for a test. The product itself has no such switches.
+"""`ampgate serve`, loaded ahead so that it can be forked, and with parts that a test's variables patch.
 
-Run it as `python launcher.py serve ...`, with the variables named below.
+The product itself has no such switches.
 """
 
+import gc
 import os
+import sys
 import time
 from pathlib import Path
 
 from sqlalchemy import Engine, event
 
+import app.api.main
+import app.store.migrate
+from app.charging.site import compile_engine
 from app.charging.station import Station
-from app.cli import main
+from app.cli import cli
 from app.commands.serve import SERVER_OPTIONS
+
+if "pytest" not in sys.modules:  # this is the process from which servers are forked
+    compile_engine()
+    gc.freeze()
 
 
 def meet_after_deciding(folder, seconds):
@@ -34,11 +43,17 @@ def drop_locks():
         return statement.replace("FOR UPDATE", "").replace("BEGIN IMMEDIATE", "SELECT 1"), parameters
 
 
-if __name__ == "__main__":
+def run(arguments, environment, log):
+    os.environ.clear()
+    os.environ.update(environment)
+    for stream in (1, 2):
+        os.dup2(os.open(log, os.O_WRONLY | os.O_APPEND), stream)
+    sys.stdin = None  # or workers would be told to use a file that they do not inherit
+    app.api.main.end_with = lambda _: None  # it would take the test for a supervisor, and the fork for an orphan
     if folder := os.environ.get("MEET_IN"):
         meet_after_deciding(Path(folder), float(os.environ["MEET_SECONDS"]))
     if os.environ.get("DROP_LOCKS"):
         drop_locks()
     if seconds := os.environ.get("SHUTDOWN_SECONDS"):
         SERVER_OPTIONS["timeout_graceful_shutdown"] = int(seconds)
-    main()
+    cli(arguments)

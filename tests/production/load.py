@@ -5,6 +5,7 @@ import threading
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 
 import httpx
 import pytest
@@ -29,6 +30,20 @@ def together(*calls):
         return list(pool.map(run, calls))
 
 
+@contextmanager
+def in_background(*callers):
+    """Each runs in a thread, until the event that it is given is set at the end of the block. Yields their futures."""
+    stop = threading.Event()
+    with ThreadPoolExecutor(len(callers)) as pool:
+        futures = [pool.submit(caller, stop) for caller in callers]
+        try:
+            yield futures
+        finally:
+            stop.set()
+            for future in futures:
+                future.result()
+
+
 def answer(url, request):
     """Post as a backend would: again after each 503."""
 
@@ -48,17 +63,8 @@ class Load:
         self.refusals = []
         self._seeds = random.Random(1)
 
-    @contextmanager
     def running(self, url):
-        stop = threading.Event()
-        with ThreadPoolExecutor(CALLERS) as pool:
-            callers = [pool.submit(self._call, url, self._seeds.getrandbits(32), stop) for _ in range(CALLERS)]
-            try:
-                yield
-            finally:
-                stop.set()
-                for caller in callers:
-                    caller.result()
+        return in_background(*(partial(self._call, url, self._seeds.getrandbits(32)) for _ in range(CALLERS)))
 
     def await_answers(self, count):
         target = len(self.answered) + count

@@ -1,12 +1,12 @@
 """Backends that make every kind of call at stations with every feature on, and hold the service to each answer."""
 
 import random
-import threading
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from functools import partial
 
 import httpx
 
+from tests.production.load import in_background
 from tests.support.auditor import LINES, Wiring, future_of, kwh_between, seconds
 from tests.support.client import Client, at
 from tests.support.servers import eventually
@@ -33,16 +33,10 @@ class Mix:
     @contextmanager
     def running(self, url, answers):
         """The block begins once this many more calls are answered. The backends go on until it ends."""
-        stop, target = threading.Event(), self.answers + answers
-        with ThreadPoolExecutor(STATIONS) as pool:
-            callers = [pool.submit(backend.run, url, stop) for backend in self.backends]
-            try:
-                eventually(lambda: self.answers >= target or any(caller.done() for caller in callers))
-                yield
-            finally:
-                stop.set()
-                for caller in callers:
-                    caller.result()
+        target = self.answers + answers
+        with in_background(*(partial(backend.run, url) for backend in self.backends)) as callers:
+            eventually(lambda: self.answers >= target or any(caller.done() for caller in callers))
+            yield
 
     def audit(self, api):
         for backend in self.backends:

@@ -1,6 +1,7 @@
 """Starting several servers, and looking at their processes through /proc."""
 
 import json
+import multiprocessing
 import os
 import signal
 import sys
@@ -9,18 +10,38 @@ from pathlib import Path
 
 import pytest
 
+from tests.production import launcher
 from tests.support.servers import ServerProcess, eventually
 
-PATCHED = (sys.executable, Path(__file__).with_name("launcher.py"), "serve")
+FORKS = multiprocessing.get_context("forkserver")
+FORKS.set_forkserver_preload(["tests.production.launcher"])
 
 needs_proc = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+
+
+class _Fork(FORKS.Process):
+    def poll(self):
+        return self.exitcode
+
+    def wait(self, seconds=120):
+        self.join(seconds)
+        assert self.exitcode is not None, "it did not stop"
+        return self.exitcode
+
+
+class ForkedServer(ServerProcess):
+    """A process of its own too, but spared the seconds of loading libraries. It takes the launcher's variables."""
+
+    def _start(self, arguments, environment, **_):
+        (process := _Fork(target=launcher.run, args=(arguments[1:], environment, self._log.name))).start()
+        return process
 
 
 @contextmanager
 def replicas(count, database_url, *flags, **options):
     """Servers that all start at the same moment."""
     with ExitStack() as stack:
-        servers = [ServerProcess(database_url, *flags, **options) for _ in range(count)]
+        servers = [ForkedServer(database_url, *flags, **options) for _ in range(count)]
         for server in servers:
             stack.callback(server.stop)
         yield [stack.enter_context(server) for server in servers]

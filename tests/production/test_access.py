@@ -8,9 +8,9 @@ from sqlalchemy import select
 from app.simulation.problems import EXAMPLES
 from app.store.database import Database
 from app.store.tables import metadata
-from tests.production.processes import needs_proc, paused, replicas, workers_of
+from tests.production.processes import ForkedServer, needs_proc, paused, replicas, workers_of
 from tests.support.client import STATION, Client, body
-from tests.support.servers import ServerProcess, server_in_thread
+from tests.support.servers import server_in_thread
 
 PUBLIC = ["/healthz", "/readyz", "/docs", "/openapi.json", "/static-offline-docs/swagger-ui.css"]
 KEY = re.compile(r"amp_[\w-]{43}")
@@ -170,7 +170,7 @@ def test_a_public_bind_creates_one_key_and_keeps_only_its_hash(database_url):
 
 @needs_proc
 def test_every_worker_knows_the_created_key(sqlite_url):
-    with ServerProcess(sqlite_url, "--host=0.0.0.0", "--workers=2") as server:
+    with ForkedServer(sqlite_url, "--host=0.0.0.0", "--workers=2") as server:
         workers, (key,) = workers_of(server, 2), KEY.findall(server.output)
         for worker in workers:
             with paused(worker):
@@ -178,6 +178,6 @@ def test_every_worker_knows_the_created_key(sqlite_url):
 
 
 def test_a_read_only_key_alone_does_not_leave_writing_open(sqlite_url):
-    with ServerProcess(sqlite_url, AMPGATE_READ_ONLY_API_KEY="viewer") as server:
+    with ForkedServer(sqlite_url, AMPGATE_READ_ONLY_API_KEY="viewer") as server:
         (key,) = KEY.findall(server.output)
         assert [status_with(server.url, offered) for offered in (key, "viewer", None)] == [200, 200, 401]

@@ -77,6 +77,25 @@ def test_one_failing_call_neither_fails_the_others_nor_leaves_a_trace(api, datab
     audit(api, {record["id"]: record for record in (before, after)})
 
 
+def test_an_answer_does_not_wait_for_a_slow_batch_that_follows_it(api, database_url):
+    begun, queued, answered = (threading.Event() for _ in range(3))
+
+    async def run():
+        runtime = Runtime(Database(database_url), MANUAL)
+        first = asyncio.create_task(at_depot(lambda _: (begun.set(), queued.wait(120)))(runtime))
+        await asyncio.to_thread(begun.wait, 120)
+        followers = asyncio.gather(*(at_depot(lambda _: answered.wait(120))(runtime) for _ in range(8)))
+        await asyncio.sleep(0)
+        queued.set()
+        await first
+        answered.set()
+        await followers
+        await runtime.close()
+        return followers.result()
+
+    assert asyncio.run(run()) == [True] * 8
+
+
 def test_a_retry_in_the_same_batch_as_its_original_is_booked_once(api, database_url):
     api.station()
     api.station("other")

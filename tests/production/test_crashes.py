@@ -8,9 +8,10 @@ import pytest
 from tests.compatibility import dumps
 from tests.production.load import Load, audit
 from tests.production.mix import Mix
+from tests.production.processes import ForkedServer
 from tests.support import THOROUGH
 from tests.support.client import Client
-from tests.support.servers import ServerProcess, server_in_thread
+from tests.support.servers import server_in_thread
 
 KILLS, RESTARTS = int(os.environ.get("KILLS", 200 if THOROUGH else 1)), 10 if THOROUGH else 1
 
@@ -26,7 +27,7 @@ def test_sigkill_under_every_kind_of_call_loses_no_answer_and_exceeds_no_limit(d
         mix = Mix(api)
     for _ in range(KILLS):
         with (
-            ServerProcess(database_url, "--manual-clock") as server,
+            ForkedServer(database_url, "--manual-clock") as server,
             mix.running(server.url, answers=dice.randint(30, 200)),
         ):
             server.process.kill()
@@ -51,7 +52,7 @@ def test_the_mix_notices_a_lost_confirmation(sqlite_url):
 
 
 def test_the_mix_notices_power_that_is_given_twice(sqlite_url, monkeypatch):
-    monkeypatch.setattr("app.charging.rollout._Room.fits", lambda *_: True)
+    monkeypatch.setattr("app.charging.engine.room.send_whole", lambda room, waiting: len(waiting))
     with (
         server_in_thread(sqlite_url) as url,
         Client(url) as api,
@@ -65,7 +66,7 @@ def test_a_postgres_crash_under_load_loses_no_answer_and_needs_no_restart(postgr
     database_url = postgres.new_database()
     with psycopg.connect(database_url) as connection:  # a common tuning, which must not weaken an answer
         connection.execute(f"ALTER DATABASE {connection.info.dbname} SET synchronous_commit = off")
-    with ServerProcess(database_url, "--manual-clock") as server, Client(server.url) as api:
+    with ForkedServer(database_url, "--manual-clock") as server, Client(server.url) as api:
         load = prepared_load(api)
         with load.running(server.url):
             for _ in range(RESTARTS):

@@ -7,9 +7,8 @@ import socket
 
 import pytest
 
-from tests.production.processes import needs_proc, peak_megabytes
+from tests.production.processes import ForkedServer, needs_proc, peak_megabytes
 from tests.support.client import STATION, Client
-from tests.support.servers import ServerProcess
 
 pytestmark = needs_proc
 
@@ -22,7 +21,7 @@ CHUNKED = "Transfer-Encoding: chunked\r\n\r\n"
 
 @pytest.fixture(scope="module")
 def running_server(tmp_path_factory):
-    with ServerProcess(f"sqlite:///{tmp_path_factory.mktemp('large')}/ampgate.db") as server:
+    with ForkedServer(f"sqlite:///{tmp_path_factory.mktemp('large')}/ampgate.db") as server:
         yield server
 
 

@@ -5,9 +5,8 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from app.service import learner
-from tests.production.processes import log_of, needs_proc, paused, workers_of
+from tests.production.processes import ForkedServer, log_of, needs_proc, paused, workers_of
 from tests.support.client import Client, body
-from tests.support.servers import ServerProcess
 
 
 def metrics(api):
@@ -23,7 +22,7 @@ def metrics(api):
 
 def test_logs_are_json_lines_that_carry_request_ids_and_no_secrets(postgres):
     database_url = postgres.new_database().replace("ampgate@", "ampgate:secret-password@")
-    server = ServerProcess(database_url, AMPGATE_API_KEY="secret-key", AMPGATE_LOG_LEVEL="DEBUG")
+    server = ForkedServer(database_url, AMPGATE_API_KEY="secret-key", AMPGATE_LOG_LEVEL="DEBUG")
     with server, Client(server.url, headers={"authorization": "Bearer secret-key"}) as api:
         chosen = api.get("/stations/a%0Ab", headers={"x-request-id": "trace-1"})
         generated = api.get("/stations?key=secret-key", headers={"authorization": "Bearer secret-guess"})
@@ -43,7 +42,7 @@ def test_logs_are_json_lines_that_carry_request_ids_and_no_secrets(postgres):
 
 @needs_proc
 def test_each_worker_reports_the_counts_of_all(sqlite_url):
-    with ServerProcess(sqlite_url, "--manual-clock", "--workers=2") as server:
+    with ForkedServer(sqlite_url, "--manual-clock", "--workers=2") as server:
         workers = workers_of(server, 2)
         for number, worker in enumerate(workers):
             with paused(worker), Client(server.url) as api:  # so the other one answers

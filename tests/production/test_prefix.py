@@ -7,8 +7,8 @@ import pytest
 from playwright.sync_api import expect
 
 from app.simulation.problems import EXAMPLES
+from tests.production.processes import ForkedServer
 from tests.support.client import Client, body
-from tests.support.servers import ServerProcess
 
 PREFIX = "/sites/ampgate"
 
@@ -37,7 +37,7 @@ def url(tmp_path_factory):
     database_url = f"sqlite:///{tmp_path_factory.mktemp('prefix')}/ampgate.db"
     keys = {"AMPGATE_API_KEY": "secret", "AMPGATE_READ_ONLY_API_KEY": "viewer"}
     with (
-        ServerProcess(database_url, "--manual-clock", f"--root-path={PREFIX}/", **keys) as server,
+        ForkedServer(database_url, "--manual-clock", f"--root-path={PREFIX}/", **keys) as server,
         ThreadingHTTPServer(("127.0.0.1", 0), Proxy) as proxy,
         Client(server.url) as proxy.upstream,
     ):

@@ -33,6 +33,12 @@ def test_pipelined_calls_are_all_answered(sqlite_url):
         assert connection.makefile("rb").read().count(b"200 OK") == 201
 
 
+def test_a_reply_with_no_body_is_sent_though_the_connection_stays_open(sqlite_url):
+    with server_in_thread(sqlite_url) as url, Client(url) as api:
+        api.station()
+        assert [api.head("/static/main.js").status_code, api.delete("/stations/depot").status_code] == [200, 204]
+
+
 @pytest.mark.parametrize("sent", [b"hello\r\n", b"CONNECT localhost:1 HTTP/1.1\r\n\r\n"])
 def test_what_is_not_a_call_gets_a_problem_document(sqlite_url, sent):
     with connected(sqlite_url) as connection:

@@ -4,7 +4,7 @@ from functools import partial
 import pytest
 
 from tests.production.load import answer, audit, together
-from tests.production.processes import PATCHED, replicas
+from tests.production.processes import replicas
 from tests.support import THOROUGH
 from tests.support.client import Client, body, energy
 from tests.support.servers import server_in_thread
@@ -88,7 +88,7 @@ def test_a_station_created_by_every_process_is_created_once(urls):
 )
 def test_only_the_lock_keeps_two_processes_from_selling_the_same_hour(database_url, tmp_path, patches, sold_kwh):
     (meeting := tmp_path / "meeting").mkdir()
-    options = {"command": PATCHED, "MEET_IN": str(meeting), **patches}
+    options = {"MEET_IN": str(meeting), **patches}
     with server_in_thread(database_url) as url, Client(url) as api:  # migrating needs its lock too
         api.clock(0)
         api.station(capacity_kw=11)

@@ -7,6 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from tests.production.load import Load, audit
 from tests.support import ROOT
 from tests.support.client import Client
@@ -57,6 +59,7 @@ def five_days(database_url, **settings):
     return decisions, learned, left
 
 
+@pytest.mark.any_database
 def test_the_shortest_retention_changes_no_later_decision(database_url, tmp_path):
     *outcome, left = five_days(database_url, retention_days=0.01)
     *unpruned_outcome, total = five_days(f"sqlite:///{tmp_path}/unpruned.db")

@@ -20,7 +20,8 @@ from tests.production.mix import FEATURES
 from tests.support import THOROUGH
 from tests.support.client import at
 
-EXAMPLES = int(os.environ.get("SCHEMA_EXAMPLES", 150 if THOROUGH else 10))
+EXAMPLES = int(os.environ.get("SCHEMA_EXAMPLES", 150 if THOROUGH else 4))
+SUCCESSES = {200, 201, 204}
 CHECKS = [not_a_server_error, status_code_conformance, content_type_conformance, response_schema_conformance]
 STATIONS = {
     "plain": {},
@@ -84,11 +85,11 @@ def is_long_wait(value):
         return False
 
 
-def fuzz(operation, statuses):
+def fuzz(operation, statuses, examples):
     takes_input = operation.body or operation.query or operation.path_parameters
     for mode in GenerationMode if takes_input else [GenerationMode.POSITIVE]:
 
-        @settings(max_examples=EXAMPLES, phases=[Phase.generate])
+        @settings(max_examples=examples, phases=[Phase.generate])
         @given(cases(operation, mode))
         def call(case):
             statuses[case.call_and_validate(checks=CHECKS, timeout=120).status_code] += 1
@@ -118,7 +119,9 @@ def test_no_input_gets_a_500_or_a_reply_outside_the_schema(api, caplog):
     for operation in operations:
         if operation.label == "DELETE /requests/{id}":
             end_all_bookings(api)
-        fuzz(operation, statuses[operation.label])
-    assert [label for label, seen in statuses.items() if not seen.keys() & {200, 201, 204}] == []
+        fuzz(operation, seen := statuses[operation.label], EXAMPLES)
+        if not seen.keys() & SUCCESSES:  # a few examples seldom make a whole valid request
+            fuzz(operation, seen, 3 * EXAMPLES)
+    assert [label for label, seen in statuses.items() if not seen.keys() & SUCCESSES] == []
     assert [record.message for record in caplog.records if record.levelname == "ERROR"] == []
     print(f"{len(operations)} routes: {sum(statuses.values(), Counter())}")

@@ -8,7 +8,15 @@ from contextlib import contextmanager
 import pytest
 
 from tests.production.load import Load, audit
-from tests.production.processes import PATCHED, descendants, leaving_no_orphans, needs_proc, workers_of
+from tests.production.processes import (
+    ForkedServer,
+    descendants,
+    leaving_no_orphans,
+    needs_proc,
+    paused,
+    status,
+    workers_of,
+)
 from tests.support import ROOT
 from tests.support.client import Client, body
 from tests.support.servers import ServerProcess, eventually, server_in_thread
@@ -74,7 +82,7 @@ def test_open_calls_and_long_polls_are_answered_before_the_server_stops(sqlite_u
 
 @pytest.mark.any_database
 def test_a_stop_under_load_stores_nothing_that_it_does_not_answer(database_url):
-    with ServerProcess(database_url, "--manual-clock") as server, Client(server.url) as api:
+    with ForkedServer(database_url, "--manual-clock") as server, Client(server.url) as api:
         api.clock(0)
         load = Load([api.station()["id"]])
         with load.running(server.url):
@@ -86,7 +94,7 @@ def test_a_stop_under_load_stores_nothing_that_it_does_not_answer(database_url):
 
 def test_a_call_that_outlasts_the_grace_period_is_told_to_retry(sqlite_url, endless):
     environment, await_work = endless
-    server = ServerProcess(sqlite_url, command=PATCHED, SHUTDOWN_SECONDS="1", **environment)
+    server = ForkedServer(sqlite_url, SHUTDOWN_SECONDS="1", **environment)
     with server, Client(server.url) as api, ThreadPoolExecutor() as pool:
         problem = pool.submit(api.problem, 503, "POST", "/simulate", SIMULATION)
         await_work()
@@ -98,7 +106,7 @@ def test_a_call_that_outlasts_the_grace_period_is_told_to_retry(sqlite_url, endl
 @pytest.mark.parametrize("workers", [pytest.param(1, marks=pytest.mark.soak), 2])
 def test_a_killed_server_takes_its_workers_and_their_simulations_along(sqlite_url, endless, workers):
     environment, await_work = endless
-    server = ServerProcess(sqlite_url, f"--workers={workers}", command=PATCHED, SHUTDOWN_SECONDS="1", **environment)
+    server = ForkedServer(sqlite_url, f"--workers={workers}", SHUTDOWN_SECONDS="1", **environment)
     with server, Client(server.url) as api, ThreadPoolExecutor() as pool:
         workers_of(server, workers)
         pool.submit(api.post, "/simulate", json=SIMULATION)
@@ -113,14 +121,16 @@ def test_a_killed_server_takes_its_learner_along(sqlite_url, endless):
         api.clock("2020-01-06T08:00:00Z")
         api.station()
         api.ask("2020-01-06T09:00:00Z", "2020-01-06T10:00:00Z", 5)
-    with ServerProcess(sqlite_url, **environment) as server:
+    with ForkedServer(sqlite_url, **environment) as server:
         await_work()
         with leaving_no_orphans(server):
             server.process.kill()
 
 
 def test_a_killed_worker_is_replaced(sqlite_url):
-    with ServerProcess(sqlite_url, "--workers=2") as server:
+    with ForkedServer(sqlite_url, "--workers=2") as server:
         first = workers_of(server, 2)
-        os.kill(first[0], signal.SIGKILL)
+        with paused(server.process.pid):  # a health check that is sent to a dying worker takes half a minute to fail
+            os.kill(first[0], signal.SIGKILL)
+            eventually(lambda: not status(first[0]))
         assert set(workers_of(server, 3)[1:]) <= set(descendants(server.process.pid))

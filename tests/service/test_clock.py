@@ -45,6 +45,17 @@ def test_in_real_time_revisions_come_by_themselves_and_downtime_is_not_back_date
     assert [period for period in plan(revised) if period[2] == 11] == [(0, 0.5, 11), (3.1, 3.25, 11)]
 
 
+def test_stations_that_fall_due_together_are_all_revised_a_few_at_a_time(sqlite_url, wall, monkeypatch):
+    monkeypatch.setattr("app.service.pacing.LEAST_PER_SECOND", 4)
+    with server_in_thread(sqlite_url, clock=wall.clock) as url, Client(url) as api:
+        for id in "abcdef":
+            api.station(id, pull_forward=True)
+            api.ask(0, 10, 44, station_id=id)
+        wall.hour, counts = 0.24, set()
+        eventually(lambda: counts.add(len(api.all("/changes")) - 6) or 6 in counts)
+    assert counts - {0, 6}
+
+
 def test_in_real_time_missed_days_are_caught_up_once_each_by_two_servers(database_url, wall):
     with (
         server_in_thread(database_url, clock=wall.clock) as one,

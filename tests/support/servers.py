@@ -85,14 +85,9 @@ class ServerProcess:
         self.url = f"http://127.0.0.1:{self.port}"
         self._log = tempfile.NamedTemporaryFile(prefix="ampgate-log-")  # noqa: SIM115
         inherited = {name: value for name, value in os.environ.items() if not name.startswith("AMPGATE_")}
-        self.process = subprocess.Popen(
-            [*command, *([] if port else ["--port", str(self.port)]), *flags],
-            env={**inherited, "AMPGATE_DATABASE_URL": database_url, **environment},
-            cwd=cwd,
-            **(user or {}),
-            stdout=self._log,
-            stderr=subprocess.STDOUT,
-        )
+        arguments = [*command, *([] if port else ["--port", str(self.port)]), *flags]
+        environment = {**inherited, "AMPGATE_DATABASE_URL": database_url, **environment}
+        self.process = self._start(arguments, environment, cwd=cwd, **(user or {}))
 
     def __enter__(self):
         try:
@@ -112,6 +107,9 @@ class ServerProcess:
     def stop(self):
         self.process.terminate()
         return self.process.wait(60)
+
+    def _start(self, arguments, environment, **options):
+        return subprocess.Popen(arguments, env=environment, stdout=self._log, stderr=subprocess.STDOUT, **options)
 
     def _is_ready(self):
         assert self.process.poll() is None, self.output

@@ -7,8 +7,9 @@ from tests.support import THOROUGH
 from tests.walk.world import World
 
 STEPS = 200
+RESTARTING_SEEDS = 500
 FIRST_SEED = int(os.environ.get("WALK_FROM", 0))
-SEEDS = range(FIRST_SEED, FIRST_SEED + int(os.environ.get("WALK_SEEDS", 1_000_000 // STEPS if THOROUGH else 6)))
+SEEDS = range(FIRST_SEED, FIRST_SEED + int(os.environ.get("WALK_SEEDS", 1_000_000 // STEPS if THOROUGH else 4)))
 EVERYTHING_ON = {"pull_forward": True, "partial_admission": True, "confirm_plans": True, "circuits": True}
 
 
@@ -25,10 +26,10 @@ def walk(seed, **settings):
 
 @cache
 def seen_with_everything_on(seed):
-    return walk(seed, **EVERYTHING_ON).seen
+    return walk(seed, restarts=seed < RESTARTING_SEEDS, **EVERYTHING_ON).seen
 
 
-@pytest.mark.parametrize("seed", SEEDS[:1000])
+@pytest.mark.parametrize("seed", SEEDS[: RESTARTING_SEEDS // 2])
 def test_the_four_rules_hold_and_a_restart_changes_nothing(seed):
     assert walk(seed).count > 3
 

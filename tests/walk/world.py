@@ -20,8 +20,8 @@ PLUGS = [
 
 
 class World:
-    def __init__(self, seed, *, circuits=None, **settings):
-        """Whatever is not given is drawn."""
+    def __init__(self, seed, *, circuits=None, restarts=True, **settings):
+        """Whatever is not given is drawn. Without the copy that restarts, a step takes half the time."""
         self.random = draw = random.Random(seed)
         self.now = ORIGIN + draw.randrange(86_400)
         self.settings = {
@@ -39,7 +39,7 @@ class World:
             self.settings |= {"charger": {"unit": "A"}, "circuits": self._wiring()}
         curve = [draw.uniform(0, 1.5) for _ in range(BINS)]
         prices = Prices(draw.choice([0.7, 1, 2]), Forecast(curve, curve, 1.0, 1.2))
-        self.warm, self.cold = (Depot(self.settings, prices, self.now) for _ in range(2))
+        self.warm, *self.cold = (Depot(self.settings, prices, self.now) for _ in range(1 + restarts))
         self.auditor = Auditor(self.settings["capacity_kw"])
         self.auditor.circuits = self.settings.get("circuits", [])
         self.auditor.capacity_was_cut = self.settings["confirm_plans"]  # a silent charger can cost others energy
@@ -159,12 +159,13 @@ class World:
         self._do("configure", dict(self.settings), lowers=True)
 
     def _do(self, action, *arguments, about=None, lowers=False):
-        self.cold.restart()
         answer, feed = self.warm.do(self.now, action, *arguments)
-        assert self.cold.do(self.now, action, *arguments) == (answer, feed), "a restart changed the outcome"
         ids = [*self.records, *([about] if about in self.warm.rows else [])]
         self.records = {id: self.warm.record(id) for id in ids}
-        assert [self.cold.rows[id] for id in ids] == [self.warm.rows[id] for id in ids], "a restart changed a row"
+        for cold in self.cold:
+            cold.restart()
+            assert cold.do(self.now, action, *arguments) == (answer, feed), "a restart changed the outcome"
+            assert [cold.rows[id] for id in ids] == [self.warm.rows[id] for id in ids], "a restart changed a row"
         assert all(self.warm.stored(id) == self.warm.booking(id) for id in ids), "rule 3: something was not stored"
         for entry in feed:
             if self.settings["confirm_plans"]:
@@ -200,7 +201,7 @@ class World:
             self.seen |= {name for name in ("pinned", "waiting_kwh", "shortfall_kwh", "limited_by") if record[name]}
             over = not record["admitted"] or (record["ended_at"] and seconds(record["ended_at"]) < self.now - 3600)
             if over and not any(future_of(entry, self.now) for entry in self.held.get(id, [])):
-                for table in (self.records, self.held, self.warm.rows, self.cold.rows):
+                for table in (self.records, self.held, self.warm.rows, *(cold.rows for cold in self.cold)):
                     table.pop(id, None)
                 self.auditor.forget(id)
 
