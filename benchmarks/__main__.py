@@ -3,10 +3,12 @@
 import argparse
 import os
 import platform
+import time
 from collections.abc import Callable
 
 from app.charging.site import compile_engine
 from benchmarks import admission, busy_hour, calls, circuits, fleet, history, polls, replay, shares, startup, uncached
+from benchmarks.servers import stolen_seconds
 
 SECTIONS: dict[str, Callable[[], None]] = {
     "admission": admission.run,
@@ -34,4 +36,7 @@ print(
 compile_engine()
 for name in chosen:
     print(f"\n== {name}", flush=True)
+    started, stolen = time.monotonic(), stolen_seconds()
     SECTIONS[name]()
+    seconds = time.monotonic() - started
+    print(f"{seconds:.0f} s, in which the host withheld {(stolen_seconds() - stolen) / seconds:.0%} of a core")

@@ -1,5 +1,6 @@
 """Servers and databases to measure."""
 
+import os
 import struct
 import sys
 import tempfile
@@ -61,6 +62,11 @@ def shifted_clock(moment: float) -> Iterator[ShiftedClock]:
 
 def cpu_seconds(pid: int) -> float:
     return time.clock_gettime(~pid << 3 | 2)  # how Linux numbers the CPU clock of another process
+
+
+def stolen_seconds() -> float:
+    """How long a virtual machine has waited for its host. While this rises, timings mean little."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
 
 
 def megabytes(pid: int) -> dict[str, float]:
