@@ -42,7 +42,7 @@ def create_app(settings: Settings, clock: Clock | None = None, *, extra_chores: 
         runtime = Runtime(database, clock, retention_days=settings.retention_days)
         _end_long_polls_on_signal(runtime)
         chores = background.start(runtime) + [asyncio.create_task(chore(runtime)) for chore in extra_chores]
-        chores.append(asyncio.create_task(collector.collect_often()))
+        chores += map(asyncio.create_task, (collector.collect_often(), collector.trim_when_emptier()))
         yield {"runtime": runtime, "keys": known_keys}
         for chore in chores:
             chore.cancel()

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Annotated
 
 from pydantic import Field
@@ -13,6 +14,8 @@ from app.schemas.problems import invalid_field
 MOST_CIRCUITS = 1200
 CIRCUITS_PER_SLOT_MINUTE = 80  # the ledger has a row for each circuit in each slot
 DEEPEST = 8
+
+_shared_outlet = lru_cache(maxsize=4096)(Outlet.of)
 
 Amps = Annotated[float, Field(strict=True, ge=0, le=1e5)]
 Lines = Annotated[list[Line], Field(min_length=1, max_length=len(LINES))]
@@ -67,7 +70,7 @@ def outlet_of(
     if circuit is not None and all(it.id != circuit for it in circuits):
         raise unknown_circuit("circuit", circuit)
     check_lines(lines, charger)
-    return Outlet.of(charger, circuit or (circuits[0].id if circuits else None), lines)
+    return _shared_outlet(charger, circuit or (circuits[0].id if circuits else None), tuple(lines))
 
 
 def check_lines(lines: Sequence[Line], charger: Charger | None) -> None:

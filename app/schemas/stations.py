@@ -1,6 +1,7 @@
 """A station's settings and limits, as users send them."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
@@ -162,6 +163,7 @@ def at_the_same_current(kw: float, usual: Charger | None, own: Charger | None) -
     return kw * min(1.0, own.watts_per_amp / usual.watts_per_amp)
 
 
+@lru_cache(maxsize=1024)  # so that bookings share these few values
 def power_between(min_kw: float, max_kw: float, charger: Charger | None) -> Power:
     power = Power.between(min_kw, max_kw, charger)
     if power.most < max(power.least, 1):
