@@ -221,10 +221,13 @@ class Plans:
         return booking
 
     def _schedule(self) -> None:
-        self.revise_at = self.site.next_revision()
+        times = [self.site.next_revision()]
         for booking in self._watched():
-            if (due_at := booking.handover.due_at) and due_at < (self.revise_at or due_at + 1):
-                self.revise_at = due_at
+            times.append(booking.handover.due_at)
+            if (target := booking.handover.target) is not None:  # a wait that runs out has cost energy
+                lapses_at = schedule.differ_until(target, schedule.after(booking.schedule, self.now))
+                times.append(lapses_at if lapses_at > self.now else None)
+        self.revise_at = min(filter(None, times), default=None)
 
     def _watched(self) -> Sequence[Booking]:
         """Bookings with a plan that is unconfirmed, waiting or cut."""

@@ -123,6 +123,15 @@ def state_before(schedule: Schedule, moment: int) -> tuple[bool, int]:
     return (True, since) if until >= moment else (False, until)
 
 
+def differ_until(one: Schedule, other: Schedule) -> int:
+    """The time from which they are the same."""
+    while one and other and one[-1] == other[-1]:
+        one, other = one[:-1], other[:-1]
+    if one and other and one[-1][1:] == other[-1][1:]:
+        return max(one[-1].start, other[-1].start)
+    return max(one[-1].end if one else 0, other[-1].end if other else 0)
+
+
 def exceeds(one: Schedule, other: Schedule) -> bool:
     """Whether the first is higher at any instant."""
     index = 0

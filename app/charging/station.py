@@ -172,7 +172,7 @@ class Station(Plans):
             self._keep(booking._replace(handover=Handover(booking.handover.confirmed)))
         ledger, cars = self.ledger, self.site.cars
         if (terms.slot_seconds, terms.pull_forward) != (old.slot_seconds, old.pull_forward):
-            cars["moved"] = cars["borrowing"]
+            cars["moved"] |= cars["borrowing"]
         for id in (booking.id for booking in released if booking.id in ledger):
             ledger.pin(id, ())
             ledger.replan(id)

@@ -48,3 +48,17 @@ def test_the_auditor_notices_plans_that_are_sent_without_waiting_for_room(monkey
     monkeypatch.setattr("app.charging.engine.room.send_whole", lambda room, waiting: len(waiting))
     with pytest.raises(AssertionError, match="the chargers may exceed a limit"):
         [walk(seed, **EVERYTHING_ON) for seed in range(4)]
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(2704, id="a car stays past its departure after the station stops lending"),
+        pytest.param(2983, id="a limit then cuts its slot"),
+        pytest.param(145, id="slots get shorter under a plan that runs past the departure"),
+        pytest.param(260, id="a wait for power runs out"),
+        pytest.param(3462, id="a pin is not a whole step of a corrected charger"),
+    ],
+)
+def test_corners_that_few_walks_reach(seed):
+    assert seen_with_everything_on(seed)

@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from app.charging.engine.book import Book, Car, Table, dtype_of, power_for, seconds_parked
+from app.charging.engine.book import Book, Car, Table, drawable, dtype_of, power_for, seconds_parked
 from app.charging.engine.compiling import allocating, compiled
 from app.charging.engine.loads import is_overloaded, plan, spare
 from app.charging.engine.planning import plan_after, settle
@@ -84,7 +84,7 @@ def _collect_bids(book: Book, slot: int) -> Table[Bid]:
                 bid.unfinished = bid.had > 0 or (bid.on and car.stops_at > book.slots[slot].start)
                 bid.departure = car.departure or car.stays_until
                 if cell.planned > max(cell.held, cell.pinned):
-                    plan(book, car, slot, max(cell.held, min(cell.planned, cell.pinned)))
+                    plan(book, car, slot, max(cell.held, drawable(car, min(cell.planned, cell.pinned))))
                 count += 1
     return bids[:count]
 

@@ -59,8 +59,9 @@ def restore(book: Book, cars: Table[Car], runs: Runs, ends: NDArray[np.int64]) -
         for slot in range(car.first_slot, car.last_slot):
             held, planned, pinned = _peaks(own, max(state.now, book.slots[slot].start), book.slots[slot].end)
             held = drawable(car, held) if seconds_in(state, car, book.slots[slot]) else 0
-            lendable = slot < max(car.end_slot, state.near) and seconds_parked(state, car, book.slots[slot])
-            write(book, car, slot, held, drawable(car, planned) if lendable else 0, pinned)
+            lendable = slot < max(car.end_slot, state.near) and seconds_parked(state, car, book.slots[slot]) > 0
+            usable = lendable if state.pull_forward else seconds_in(state, car, book.slots[slot]) > 0
+            write(book, car, slot, held, drawable(car, planned) if usable else 0, pinned)
             car.moved |= book.cells[car.cell + slot].planned != planned and book.slots[slot].start < car.stops_at
         car.short = missing(book, car) > 0
 

@@ -2,7 +2,7 @@
 
 from app.charging.engine.book import NEVER, Book, Car, round_up, slot_at, start_in
 from app.charging.engine.compiling import allocating, compiled, inlined
-from app.charging.engine.loads import hold, release
+from app.charging.engine.loads import hold, plan, release
 from app.charging.engine.planning import settle
 from app.charging.engine.roster import leave
 from app.charging.engine.steadiness import before
@@ -94,6 +94,8 @@ def _free_what_has_ended(book: Book, car: Car, since: int) -> None:
     if since < car.departure <= state.now:
         car.owed, car.short, car.revised = 0, False, True
         hold(book, car, state.running, 0)
+        if not state.pull_forward:  # it may stay on from when the station lent, and nothing would take this back
+            plan(book, car, state.running, 0)
 
 
 @compiled
