@@ -75,7 +75,7 @@ def run() -> None:
         if cluster:
             new_database = lambda: nullcontext(cluster.new_database())  # noqa: E731
             _search("35 kW, two replicas on PostgreSQL", partial(_trial, morning, new_database, 2), first=500)
-    _search("100 kW, one worker on SQLite", partial(_trial, Morning.live(CONFIRMING), _sqlite, 1), first=1000)
+    _search("100 kW, one worker on SQLite", partial(_trial, Morning.live(CONFIRMING), _sqlite, 1), first=500)
 
 
 def _search(name: str, trial: Callable[[int], Outcome], *, first: int) -> None:

@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 SPREAD_SECONDS = 50  # of that minute; the rest is for the plans to reach their chargers
-LEAST_PER_SECOND = 30
+LEAST_PER_SECOND = 10
 BUSY_SHARE = 0.9  # of each second, over which its quota is spread in turn
 
 

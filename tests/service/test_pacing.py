@@ -18,7 +18,7 @@ def crowd(count, moment):
     return {f"site-{number}": moment for number in range(count)}
 
 
-@pytest.mark.parametrize(("stations", "per_second", "last"), [(1, 1, 0), (30, 30, 0), (300, 30, 9), (5000, 100, 49)])
+@pytest.mark.parametrize(("stations", "per_second", "last"), [(1, 1, 0), (10, 10, 0), (300, 10, 29), (5000, 100, 49)])
 def test_every_station_is_revised_in_time_and_at_an_even_pace(stations, per_second, last):
     seconds = list(seconds_of_revision(crowd(stations, 0), 0).values())
     assert (len(seconds), max(seconds)) == (stations, last)
