@@ -34,7 +34,7 @@ def _replay_seconds(workload: workloads.Workload) -> float:
 def _repeated(cars: Records, times: int) -> Records:
     span = cars["departure"].max() - cars["arrival"].min()
     repeated = np.tile(cars, times)
-    for column in ("asked_at", "arrival", "departure", "leaves_at"):
+    for column in ("asked_at", "arrival", "departure", "leaves_at", "stays_until", "ends_at"):
         repeated[column] += np.repeat(np.arange(times) * span, len(cars))
     return repeated
 
