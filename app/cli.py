@@ -37,5 +37,5 @@ def _options(
 
 
 def main() -> None:
-    gc.set_threshold(100_000)  # loading libraries makes little garbage, and looking for it takes a fifth of the start
+    gc.set_threshold(100_000)  # loading libraries makes many objects and little garbage, so seldom look for it
     cli()
