@@ -19,7 +19,7 @@ compiled: .venv/.development
 
 # Tests often wait for a server, so four processes keep two cores busy.
 test: compiled
-	$(BIN)/python -m pytest --numprocesses 4 --dist worksteal $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 4 --dist worksteal $(ARGS)
 
 # Every test in its long form and on both databases, with the installs from a wheel, from git and by the Dockerfile.
 soak: compiled

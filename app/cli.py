@@ -1,6 +1,7 @@
 """The `ampgate` command."""
 
 import gc
+import os
 from importlib import metadata
 from typing import Annotated
 
@@ -38,4 +39,5 @@ def _options(
 
 def main() -> None:
     gc.set_threshold(100_000)  # loading libraries makes many objects and little garbage, so seldom look for it
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no array here is large enough to gain from more
     cli()

@@ -1,22 +1,27 @@
-"""The real service, with its real background work, on a clock that runs at an offset which a file can change."""
+"""`ampgate serve`, with its real background work, on a clock that runs at an offset which a file can change."""
 
 import mmap
 import os
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
-if __name__ == "__main__":
-    # The learner's process runs this file again, and should load no more than it does under `ampgate serve`.
-    import uvicorn
+from app.cli import main
+from app.commands import serve
 
-    from app.api.main import create_app
-    from app.commands.serve import SERVER_OPTIONS, prepare, read_settings
-    from app.service.clock import Clock
+
+def prepare_and_shift(settings, prepare=serve.prepare):
+    prepare(settings)
+
+    import app.api.main
 
     with Path(os.environ["CLOCK_OFFSET_FILE"]).open("rb") as file:
         offset = memoryview(mmap.mmap(file.fileno(), 8, access=mmap.ACCESS_READ)).cast("d")
-    prepare(settings := read_settings())
-    uvicorn.run(
-        create_app(settings, Clock(source=lambda: time.time() + offset[0])), port=int(sys.argv[-1]), **SERVER_OPTIONS
-    )
+    app.api.main.Clock = partial(app.api.main.Clock, source=lambda: time.time() + offset[0])
+
+
+if __name__ == "__main__":  # the learner's process runs this file again, as it would the `ampgate` script
+    serve.prepare = prepare_and_shift
+    sys.argv[1:1] = ["serve"]
+    main()

@@ -27,6 +27,10 @@ def pytest_collection_modifyitems(config, items):
         items[:] = [item for item in items if not is_left_to_soak(item)]
 
 
+def pytest_sessionfinish():
+    gc.freeze()  # or pytest would search the whole heap five times over on its way out
+
+
 def is_left_to_soak(item):
     is_repeat = item.get_closest_marker("any_database") and "postgresql" in item.name.partition("[")[2]
     return is_repeat or item.get_closest_marker("soak")

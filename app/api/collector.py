@@ -8,16 +8,18 @@ import asyncio
 import ctypes
 import gc
 import sys
+from functools import cache
 
 PAUSE_SECONDS = 0.1
 ROUNDS_BETWEEN_FULL_SCANS = round(6 * 3600 / PAUSE_SECONDS)  # calls leave hardly any garbage for those to find
 TRIM_SECONDS = 5
 WORTH_TRIMMING = 0.9  # of the most objects that there have been since the last time
 
+_freeze_libraries = cache(gc.freeze)  # only once, or a second server in one process would keep the first one's garbage
+
 
 async def collect_often() -> None:
-    if not gc.get_freeze_count():
-        gc.freeze()
+    _freeze_libraries()
     gc.set_threshold(10_000, 5, ROUNDS_BETWEEN_FULL_SCANS)
     while True:
         await asyncio.sleep(PAUSE_SECONDS)

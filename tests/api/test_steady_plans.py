@@ -6,6 +6,7 @@ import pytest
 
 from app.service.clock import Clock
 from tests.api.garage import DC, EVERY_CAR, ONE_PHASE, POLICIES, THREE_PHASE, Garage, brief, hour, power, switches
+from tests.support import THOROUGH
 from tests.support.client import MONDAY, at, energy, hours, plan
 from tests.support.servers import eventually, server_in_thread
 
@@ -182,7 +183,7 @@ def test_twelve_slow_cars_that_are_read_each_minute_charge_steadily(garage, part
     assert sum(len(switches(record)) // 2 - 1 for record in records) <= 2 * 12
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(12 if THOROUGH else 6))
 def test_with_ample_capacity_no_burst_or_pause_is_brief(garage, seed):
     draw = random.Random(seed)
     modes = {"pull_forward": seed % 2 == 0, "partial_admission": seed % 4 < 2, "policy": POLICIES[seed % 3]}

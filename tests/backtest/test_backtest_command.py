@@ -116,7 +116,12 @@ def test_an_odd_history_gets_figures_and_a_report(tmp_path, rows):
 
 
 @pytest.mark.parametrize(
-    ("name", "zone"), [("dundee.csv", "Europe/London"), ("epfl.xlsx", "Europe/Zurich"), ("norway.csv", "Europe/Oslo")]
+    ("name", "zone"),
+    [
+        ("epfl.xlsx", "Europe/Zurich"),
+        pytest.param("dundee.csv", "Europe/London", marks=pytest.mark.soak),
+        pytest.param("norway.csv", "Europe/Oslo", marks=pytest.mark.soak),
+    ],
 )
 def test_a_real_export_needs_only_a_capacity_and_a_zone(name, zone):
     document = json_of("backtest", shared(f"exports/{name}"), "--capacity-kw=50", "--timezone", zone)

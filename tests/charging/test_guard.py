@@ -103,8 +103,9 @@ def played(attack, advice, **rules):
     return game
 
 
-@pytest.mark.parametrize("pull_forward", [False, True])
-@pytest.mark.parametrize("phi", [1.0, 2.0])
+@pytest.mark.parametrize(
+    ("phi", "pull_forward"), [(1.0, True), (2.0, False), *([(1.0, False), (2.0, True)] if THOROUGH else [])]
+)
 @pytest.mark.parametrize("advice", ADVICE)
 @pytest.mark.parametrize("attack", [cheap_then_dear, only_cheap, narrowing, adaptive, adaptive_to_the_end])
 def test_no_advice_pushes_the_ratio_past_the_bound(attack, advice, phi, pull_forward):

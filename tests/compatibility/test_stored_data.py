@@ -1,5 +1,6 @@
 """A database that a release left in the middle of a day opens whole, and the day goes on."""
 
+from contextlib import closing
 from urllib.parse import unquote
 
 import pytest
@@ -31,7 +32,8 @@ def test_what_a_release_stored_reads_the_same_and_carries_on(release, database_u
     ],
 )
 def test_a_loss_of_stored_data_is_noticed(sqlite_url, loss, symptom):
-    assert any(symptom in fault for fault in list(faults_after_upgrade(RECORDINGS / "0.1.0", sqlite_url, loss)))
+    with closing(faults_after_upgrade(RECORDINGS / "0.1.0", sqlite_url, loss)) as faults:
+        assert any(symptom in fault for fault in faults)
 
 
 def faults_after_upgrade(release, database_url, loss=""):

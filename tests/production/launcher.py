@@ -4,19 +4,23 @@ The product itself has no such switches.
 """
 
 import gc
+import multiprocessing
 import os
 import sys
 import time
 from pathlib import Path
 
+import uvicorn._subprocess
 from sqlalchemy import Engine, event
 
 import app.api.main
-import app.store.migrate
+import app.store.migrate  # noqa: F401 (loaded ahead)
 from app.charging.site import compile_engine
 from app.charging.station import Station
 from app.cli import cli
 from app.commands.serve import SERVER_OPTIONS
+
+THOROUGH = bool(os.environ.get("THOROUGH"))  # as in tests.support, which would load pytest
 
 if "pytest" not in sys.modules:  # this is the process from which servers are forked
     compile_engine()
@@ -49,7 +53,9 @@ def run(arguments, environment, log):
     for stream in (1, 2):
         os.dup2(os.open(log, os.O_WRONLY | os.O_APPEND), stream)
     sys.stdin = None  # or workers would be told to use a file that they do not inherit
-    app.api.main.end_with = lambda _: None  # it would take the test for a supervisor, and the fork for an orphan
+    multiprocessing.process._parent_process = None  # or the server would take the test for its supervisor
+    if not THOROUGH:
+        uvicorn._subprocess.spawn = multiprocessing.get_context("fork")  # so its workers need load nothing either
     if folder := os.environ.get("MEET_IN"):
         meet_after_deciding(Path(folder), float(os.environ["MEET_SECONDS"]))
     if os.environ.get("DROP_LOCKS"):

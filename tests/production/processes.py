@@ -23,6 +23,9 @@ class _Fork(FORKS.Process):
     def poll(self):
         return self.exitcode
 
+    def send_signal(self, number):
+        os.kill(self.pid, number)
+
     def wait(self, seconds=120):
         self.join(seconds)
         assert self.exitcode is not None, "it did not stop"

@@ -7,6 +7,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from app.service import learner
 from tests.production.processes import ForkedServer, log_of, needs_proc, paused, workers_of
 from tests.support.client import Client, body
+from tests.support.servers import ServerProcess
 
 
 def metrics(api):
@@ -42,7 +43,7 @@ def test_logs_are_json_lines_that_carry_request_ids_and_no_secrets(postgres):
 
 @needs_proc
 def test_each_worker_reports_the_counts_of_all(sqlite_url):
-    with ForkedServer(sqlite_url, "--manual-clock", "--workers=2") as server:
+    with ServerProcess(sqlite_url, "--manual-clock", "--workers=2") as server:
         workers = workers_of(server, 2)
         for number, worker in enumerate(workers):
             with paused(worker), Client(server.url) as api:  # so the other one answers

@@ -19,7 +19,7 @@ from tests.production.processes import (
 )
 from tests.support import ROOT
 from tests.support.client import Client, body
-from tests.support.servers import ServerProcess, eventually, server_in_thread
+from tests.support.servers import eventually, server_in_thread
 
 pytestmark = needs_proc
 
@@ -60,7 +60,7 @@ def open_call(server, line, payload=b""):
 
 @pytest.mark.parametrize(("workers", "stop"), [(1, signal.SIGINT), (2, signal.SIGTERM)])
 def test_open_calls_and_long_polls_are_answered_before_the_server_stops(sqlite_url, workers, stop):
-    with ServerProcess(sqlite_url, "--manual-clock", f"--workers={workers}") as server, Client(server.url) as api:
+    with ForkedServer(sqlite_url, "--manual-clock", f"--workers={workers}") as server, Client(server.url) as api:
         workers_of(server, workers)
         api.clock(0)
         api.station()

@@ -6,12 +6,13 @@ from contextlib import ExitStack
 
 import pytest
 
+from tests.support import THOROUGH
 from tests.support.auditor import Auditor, kwh_between, seconds
 from tests.support.client import STATION, Client, at, body, hours
 from tests.support.servers import server_in_thread
 
 SEEDS = int(os.environ.get("STATEFUL_SEEDS", 1))
-STEPS = 120
+STEPS = 120 if THOROUGH else 60
 CHARGERS = [None, {"unit": "A", "volts": 230, "phases": 1}, {"unit": "A", "volts": 208, "phases": 3}]
 
 
