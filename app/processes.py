@@ -1,4 +1,4 @@
-"""Keeps child processes from outliving a parent that was killed too abruptly to stop them."""
+"""Keeps child processes from slowing their parent, or outliving one that was killed too abruptly to stop them."""
 
 import os
 import signal
@@ -30,6 +30,13 @@ def end_with(parent: int) -> None:
 def tethered(work: Callable[..., T]) -> Callable[..., T]:
     """The same work, for a child of this process to run. The child will end when this process does."""
     return partial(_run_tethered, os.getpid(), work)
+
+
+def yielding(niceness: int, work: Callable[[], T]) -> T:
+    """Do the work in a child that leaves the processor to admissions. Its priority stays low for good."""
+    if sys.platform != "win32":
+        os.nice(max(0, niceness - os.nice(0)))
+    return work()
 
 
 def _run_tethered(parent: int, work: Callable[..., T], *arguments: Any) -> T:

@@ -100,6 +100,12 @@ def learn(
     return Lesson(prices, memory)
 
 
+def review(terms: Terms, day: Day, prices: Prices, memory: Memory, *, learner: LearnerName) -> tuple[Lesson, float]:
+    """The lesson, and the most that the day could have earned."""
+    seen = look_back(terms, day)
+    return learn(terms, day, prices, memory, learner=learner, seen=seen), seen.bound
+
+
 def look_back(terms: Terms, day: Day) -> Hindsight:
     """Solve the day with hindsight, serving the cars carried over first."""
     requests, carried = day.requests.copy(), day.carried[day.carried["owed"] > 0]

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from itertools import chain, groupby, pairwise
 from typing import NamedTuple
 
@@ -22,6 +22,7 @@ class Period(NamedTuple):
 Schedule = tuple[Period, ...]
 
 _period: Callable[[Sequence[int]], Period] = partial(tuple.__new__, Period)  # `Period._make`, without leaving C
+_shared = lru_cache(maxsize=16384)(int)  # most times and powers recur, and would be over half of a schedule's memory
 
 
 def from_slots(watts: Sequence[int], *, slot_seconds: int, start: int, end: int, energy: int) -> Schedule:
@@ -72,7 +73,8 @@ def flattened(periods: Iterable[Period]) -> NDArray[np.int64]:
 
 def from_rows(rows: Iterable[Sequence[int]]) -> Schedule:
     """From a start, an end and the watts of each period."""
-    return tuple(map(_period, rows))
+    numbers = map(_shared, chain.from_iterable(rows))
+    return tuple(map(_period, zip(numbers, numbers, numbers, strict=False)))
 
 
 def before(schedule: Schedule, moment: int) -> Schedule:

@@ -16,7 +16,7 @@ from sqlalchemy import Connection
 from app.schemas.problems import Problem
 from app.schemas.views import stamp
 from app.service import erasing, feed, pacing
-from app.service.learner import learn_day
+from app.service.learner import dismiss_process, learn_day
 from app.service.runtime import Runtime
 from app.service.writer import Turn
 from app.store import bookings, facts, lessons, stations
@@ -53,9 +53,13 @@ async def learn_due(runtime: Runtime) -> None:
     def still_due(connection: Connection) -> list[str]:
         return [id for id, _ in lessons.due(connection, runtime.clock.now(connection), unclaimed=True)]
 
+    has_learned = False
     while share := _share_of(await runtime.read(still_due)):
         if not any([await learn_day(runtime, id) for id in share]):
-            return
+            break
+        has_learned = True
+    if has_learned and not runtime.clock.manual:
+        await dismiss_process()
 
 
 async def erase_due(runtime: Runtime) -> None:

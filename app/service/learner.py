@@ -1,17 +1,18 @@
 """The daily learner: claim a station's finished day, study it outside the lock, and commit the lesson exactly once."""
 
 import logging
+import time
 from functools import partial
 
 import anyio
 from anyio import to_process, to_thread
 
 from app.charging.learning import Lesson
-from app.processes import tethered
+from app.processes import tethered, yielding
 from app.schemas.replies import DayRecord
 from app.service.runtime import Runtime
 from app.service.stations import schedule_learning
-from app.service.study import Assignment, DayErased, study, study_in_worker
+from app.service.study import NICENESS, Assignment, DayErased, gather, study
 from app.service.writer import Turn
 from app.store import lessons
 from app.store.database import Unavailable
@@ -39,6 +40,12 @@ async def learn_day(runtime: Runtime, station_id: str) -> bool:
     return True
 
 
+async def dismiss_process() -> None:
+    """Free the memory of the process that has studied, which AnyIO would keep for ever unless its work is cancelled."""
+    with anyio.move_on_after(1):
+        await to_process.run_sync(time.sleep, 60, cancellable=True)
+
+
 def _claim(station_id: str, turn: Turn) -> Assignment | None:
     if turn.unit.station(station_id) is None:  # it was deleted meanwhile
         return None
@@ -63,10 +70,10 @@ def _assignment_of(station: StoredStation) -> Assignment | None:
 async def _study(runtime: Runtime, assignment: Assignment) -> tuple[Lesson, DayRecord]:
     if runtime.clock.manual:  # the caller is waiting for it, and nothing else is
         return await to_thread.run_sync(study, runtime.database, assignment)
-    # In this process it would compete with admissions for the interpreter.
-    url = runtime.database.url.render_as_string(hide_password=False)
-    with anyio.fail_after(CLAIM_SECONDS):
-        return await to_process.run_sync(tethered(study_in_worker), url, assignment, cancellable=True)
+    material = await to_thread.run_sync(gather, runtime.database, assignment)
+    with anyio.fail_after(CLAIM_SECONDS):  # in this process it would compete with admissions for the interpreter
+        reviewed = await to_process.run_sync(tethered(yielding), NICENESS, material.review, cancellable=True)
+    return material.outcome(*reviewed)
 
 
 def _commit(assignment: Assignment, lesson: Lesson, record: DayRecord, turn: Turn) -> None:

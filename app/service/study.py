@@ -1,9 +1,8 @@
-"""Reads a finished day and works out its lesson. It takes no lock, and can run in another process."""
+"""Reads a finished day and works out its lesson. It takes no lock."""
 
-import os
-import sys
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from app.charging.learning import Day, Lesson
 from app.charging.records import Prices, Progress, Records, as_cars
 from app.charging.replay import as_seen
 from app.charging.terms import Terms
+from app.processes import yielding
 from app.schemas.replies import DayRecord
 from app.schemas.requests import DAY, FURTHEST_BOOKING_DAYS, LONGEST_STAY_DAYS
 from app.schemas.stations import StationSettings
@@ -40,28 +40,35 @@ class Assignment(NamedTuple):
     until: int
 
 
-def study(database: Database, assignment: Assignment) -> tuple[Lesson, DayRecord]:
+class Material(NamedTuple):
+    """A day that has been read. Its review, which is the long part, can run in a process that loads only the engine."""
+
+    review: Callable[[], tuple[Lesson, float]]
+    day_record: Callable[..., DayRecord]
+
+    def outcome(self, lesson: Lesson, bound: float) -> tuple[Lesson, DayRecord]:
+        return lesson, self.day_record(bound=bound, next_alpha=lesson.prices.alpha)
+
+
+def gather(database: Database, assignment: Assignment) -> Material:
     with database.reading() as connection:
         earlier = bookings.carried_into(connection, assignment.station_id, assignment.since)
         terms, day, asked = _read_day(connection, assignment, earlier)
         memory = lessons.memory_of(connection, assignment.station_id)
-    seen = learning.look_back(terms, day)
-    lesson = learning.learn(terms, day, assignment.prices, memory, learner=assignment.settings.learner, seen=seen)
-    since, next_alpha = assignment.since, lesson.prices.alpha
-    return lesson, tally.day_record(
-        terms, asked, earlier, since=since, end=day.end, bound=seen.bound, next_alpha=next_alpha
+    return Material(
+        partial(learning.review, terms, day, assignment.prices, memory, learner=assignment.settings.learner),
+        partial(tally.day_record, terms, asked, earlier, since=assignment.since, end=day.end),
     )
 
 
+def study(database: Database, assignment: Assignment) -> tuple[Lesson, DayRecord]:
+    material = gather(database, assignment)
+    return material.outcome(*material.review())
+
+
 def study_in_worker(url: str, assignment: Assignment) -> tuple[Lesson, DayRecord]:
-    return study(_worker_database(url), assignment)
-
-
-@cache
-def _worker_database(url: str) -> Database:
-    if sys.platform != "win32":
-        os.nice(NICENESS)
-    return Database(url)
+    with closing(Database(url)) as database:
+        return yielding(NICENESS, partial(study, database, assignment))
 
 
 def _read_day(

@@ -2,13 +2,14 @@
 
 import json
 import os
-import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
+from app.processes import yielding
 from app.schemas.problems import invalid, invalid_field
 from app.simulation.problems import AnySimulation
 from app.simulation.runner import simulate
@@ -30,11 +31,9 @@ def answer(body: bytes, solver_seconds: float) -> bytes:
 
 
 def answer_in_worker(body: bytes, solver_seconds: float) -> bytes:
-    """`answer`, for a process that must yield the processor to admissions. Its priority stays low for good."""
-    if sys.platform != "win32":
-        os.nice(_LOWEST_PRIORITY)
+    """`answer`, for a process that must yield the processor to admissions."""
     with _stdout_discarded():
-        return answer(body, solver_seconds)
+        return yielding(_LOWEST_PRIORITY, partial(answer, body, solver_seconds))
 
 
 def _refuse_if_wide(fields: list[tuple[str, Any]]) -> None:

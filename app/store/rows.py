@@ -1,5 +1,6 @@
 """Between table rows and the objects that they store."""
 
+from functools import lru_cache
 from typing import Any
 
 from sqlalchemy import Row
@@ -14,7 +15,7 @@ from app.charging.wiring import Gauge
 
 
 def booking_from(row: Row[Any]) -> Booking:
-    details, charger = row.details or {}, Charger(**row.charger) if row.charger else None
+    details, charger = row.details or {}, _shared(Charger(**row.charger)) if row.charger else None
     request = _request_from(row, details, charger)
     obstacle, intake = details.get("obstacle"), details.get("intake")
     return Booking(
@@ -25,7 +26,7 @@ def booking_from(row: Row[Any]) -> Booking:
         decision=Decision(
             row.reason, row.threshold_value, row.room, row.alpha, row.overruled, obstacle and Gauge(*obstacle)
         ),
-        status=row.status,
+        status=_shared(row.status),
         schedule=schedule_from(row.schedule),
         revision=row.revision,
         shortfall=row.shortfall,
@@ -123,6 +124,12 @@ def _details(booking: Booking) -> dict[str, Any]:
     return {name: value for name, value in details.items() if value is not None}
 
 
+@lru_cache(maxsize=4096)
+def _shared(value: Charger | Outlet | Power | str) -> Any:
+    """An equal one that other bookings already have, which saves memory."""
+    return value
+
+
 def _request_from(row: Row[Any], details: dict[str, Any], charger: Charger | None) -> Request:
     return Request(
         row.asked_at,
@@ -130,13 +137,13 @@ def _request_from(row: Row[Any], details: dict[str, Any], charger: Charger | Non
         row.departure,
         row.energy_kwh,
         row.value,
-        Power(row.min_power, row.max_power, row.power_step),
+        _shared(Power(row.min_power, row.max_power, row.power_step)),
         row.left_at,
         least_kwh=details.get("least_kwh"),
         overstays=details.get("overstays", False),
         value_per_kwh=details.get("value_per_kwh"),
         valued=details.get("valued", True),
-        outlet=Outlet.of(charger, details.get("circuit"), details.get("lines", ())),
+        outlet=_shared(Outlet.of(charger, details.get("circuit"), details.get("lines", ()))),
     )
 
 

@@ -13,7 +13,6 @@ from app.charging.records import NO_CARS, Prices, as_cars
 from app.charging.replay import open_site, play
 from app.charging.terms import Limit
 from tests.charging.builders import admit, commuters, request, station, terms, time
-from tests.support import THOROUGH
 
 FORECAST = terms(policy="forecast", pull_forward=True)
 
@@ -99,7 +98,7 @@ def test_a_holiday_leaves_the_next_days_prices_alone():
     ids=["less demand", "another hour", "more demand"],
 )
 def test_three_days_after_a_lasting_change_it_does_nearly_as_well_as_if_it_had_always_been_so(change):
-    after = commuters(12 if THOROUGH else 7, seed=1, first_day=28, **change)
+    after = commuters(12, seed=1, first_day=28, **change)
     surprised, seasoned = (played(FORECAST, past + after) for past in (commuters(28), commuters(28, **change)))
     assert value(surprised[28:30]) < 0.9 * value(seasoned[28:30])
     assert value(surprised[31:]) > 0.93 * value(seasoned[31:])

@@ -6,8 +6,8 @@ import os
 import stat
 import sys
 import tempfile
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -23,6 +23,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 _jit: Any = numba.njit  # its type stubs leave out the options that skip unused wrappers
 _SOURCES = [*sorted(Path(__file__).parent.glob("*.py")), Path(threshold.__file__), Path(terms.__file__)]
 _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:12]
+_BLAS = "scipy.linalg.cython_blas"
 
 log = logging.getLogger("ampgate.engine")
 
@@ -59,6 +60,17 @@ def entry_point(function: F) -> F:
         return cast(F, jit(cache=True))
     _NOTICE.outlook = "No cache folder is writable, so every process has to; set NUMBA_CACHE_DIR to one that is"
     return cast(F, jit())
+
+
+@contextmanager
+def without_blas() -> Iterator[None]:
+    """On first use, Numba imports all of SciPy's linear algebra to see whether it is there. The engine needs none."""
+    sys.modules.setdefault(_BLAS, cast(Any, None))  # which makes that import fail
+    try:
+        yield
+    finally:
+        if sys.modules[_BLAS] is None:
+            del sys.modules[_BLAS]
 
 
 def _private_folder() -> Path:
