@@ -73,7 +73,10 @@ class World:
         if record := self._booked():
             read_at = self.now - self.random.choice([0, 0, 0.2])
             moment, latest = seconds(at(read_at)), self.auditor.readings.get(record["id"], (0, 0))
-            kwh = max(latest[1], round(kwh_between(record, 0, moment) * self.random.uniform(0.6, 1.3), 3))
+            possible = latest[1] + 1.2 * record["max_power_kw"] * (moment - latest[0]) / 3600
+            kwh = max(
+                latest[1], round(min(possible, kwh_between(record, 0, moment) * self.random.uniform(0.6, 1.3)), 3)
+            )
             self.api.ok("POST", f"/requests/{record['id']}/meter", {"at": at(read_at), "delivered_kwh": kwh})
             self.auditor.readings[record["id"]] = max(latest, (moment, kwh))
 
