@@ -7,6 +7,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from app.algorithms.solver import Matrix, minimize
+
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
@@ -36,20 +38,9 @@ class BinaryProgram:
 
     def solve(self, seconds: float) -> tuple[Mask | None, float]:
         """The best choice that HiGHS finds in the time, if any, and its lower bound on the cost."""
-        # Imported here because SciPy would otherwise add to the start-up time of every server process.
-        from scipy.optimize import Bounds, LinearConstraint, milp
-        from scipy.sparse import csc_array
-
-        matrix = csc_array((self.coefficients, (self.rows, self.columns)), shape=(self.rows.max() + 1, len(self.costs)))
-        low, high = (-math.inf, self.limit) if self.sense == "<=" else (self.limit, math.inf)
-        result = milp(
-            self.costs,
-            integrality=np.ones(len(self.costs), dtype=np.intp),
-            bounds=Bounds(0, 1),
-            constraints=LinearConstraint(matrix, low, high),
-            # HiGHS seldom looks at the clock during presolve.
-            options={"time_limit": seconds, "mip_rel_gap": 0.0, "presolve": False},
-        )
-        if result.x is None or result.mip_dual_bound is None:
-            return None, -math.inf
-        return result.x > 0.5, float(result.mip_dual_bound)
+        count, limits = len(self.costs), np.full(self.rows.max() + 1, float(self.limit))
+        open_ends = np.full_like(limits, math.inf)
+        ranges = (-open_ends, limits) if self.sense == "<=" else (limits, open_ends)
+        matrix = Matrix(self.rows, self.columns, self.coefficients)
+        best = minimize(self.costs, np.ones(count), matrix, *ranges, whole=np.ones(count, np.bool_), seconds=seconds)
+        return (None, -math.inf) if best.x is None else (best.x > 0.5, best.least_cost)

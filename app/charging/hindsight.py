@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from app.algorithms.offline import LEAST_SOLVER_SECONDS, Optimum
+from app.algorithms.solver import Matrix, minimize
 from app.charging.records import Records
 from app.charging.terms import JOULES_PER_KWH, Terms
 from app.charging.wiring import Wiring
@@ -44,25 +44,19 @@ def as_it_happened(cars: Records) -> Records:
 
 
 def relax(terms: Terms, cars: Records, extra_cuts: Sequence[int] = (), *, most_flows: int = MOST_FLOWS) -> Relaxation:
-    from scipy.optimize import linprog  # SciPy is slow to import, and admissions never need it
-
     program = _Program(terms, cars, extra_cuts, most_flows)
     if not len(program.most):  # every car left as soon as it came
         return Relaxation(np.zeros(len(cars)), program.cuts, np.zeros(max(1, len(program.cuts) - 1)))
     densities = program.values / program.energies
     # HiGHS fails on huge costs, and one absurd value would then keep its station from ever learning again.
     unit = max(float(np.median(densities)), float(densities.max()) / 1e6) or 1.0
-    result: Any = linprog(
-        -densities[program.owner] / unit,
-        A_ub=program.matrix(),
-        b_ub=np.r_[program.energies, program.capacities],
-        bounds=np.c_[np.zeros(len(program.most)), program.most],
-        options={"presolve": False},
-    )
-    if not result.success:
-        raise ArithmeticError(f"the hindsight program was not solved: {result.message}")
-    shares = np.bincount(program.owner, result.x, len(program.energies)) / program.energies
-    scarcity = program.per_interval(np.maximum(0.0, -unit * result.ineqlin.marginals[len(program.energies) :]))
+    highs = np.r_[program.energies, program.capacities]
+    lows = np.full_like(highs, -np.inf)
+    best = minimize(-densities[program.owner] / unit, program.most, program.matrix(), lows, highs)
+    if best.x is None or not best.is_optimal:
+        raise ArithmeticError(f"the hindsight program was not solved: {best.status}")
+    shares = np.bincount(program.owner, best.x, len(program.energies)) / program.energies
+    scarcity = program.per_interval(np.maximum(0.0, -unit * best.duals[len(program.energies) :]))
     return Relaxation(shares[program.group], program.cuts, scarcity)
 
 
@@ -75,9 +69,6 @@ def bound(terms: Terms, cars: Records, *, flows_in_all: int | None = None) -> fl
 
 def optimum(terms: Terms, cars: Records, *, seconds: float) -> Optimum:
     """The best value, with all-or-nothing requests taken whole, if HiGHS proves it in the time. Otherwise a bound."""
-    from scipy import sparse
-    from scipy.optimize import Bounds, LinearConstraint, milp
-
     cars = as_it_happened(cars)
     if not len(cars) or not cars["value"].any():
         return Optimum(0.0)
@@ -85,22 +76,22 @@ def optimum(terms: Terms, cars: Records, *, seconds: float) -> Optimum:
     groups, flows, unit = len(program.energies), len(program.most), float(cars["value"].mean())
     # On a large program HiGHS would spend many times the limit before it first looked at the clock.
     if seconds >= LEAST_SOLVER_SECONDS and program.exact and groups <= MOST_REQUESTS:
-        demands = sparse.diags_array(
-            -program.energies / program.counts, shape=(groups + len(program.capacities), groups)
-        )
-        result: Any = milp(
+        # A variable for each group counts its admitted requests, whose energy its flows have to add up to.
+        (rows, columns, entries), each = program.matrix(), np.arange(groups)
+        demands = -program.energies / program.counts
+        best = minimize(
             np.r_[-program.values / program.counts / unit, np.zeros(flows)],
-            integrality=np.r_[program.whole, np.zeros(flows)].astype(np.intp),
-            bounds=Bounds(0, np.r_[program.counts, program.most]),
-            constraints=LinearConstraint(
-                sparse.hstack([demands, program.matrix()]), 0, np.r_[np.zeros(groups), program.capacities]
-            ),
-            options={"time_limit": seconds, "mip_rel_gap": 0.0, "presolve": False},
+            np.r_[program.counts, program.most],
+            Matrix(np.r_[each, rows], np.r_[each, groups + columns], np.r_[demands, entries]),
+            np.zeros(groups + len(program.capacities)),
+            np.r_[np.zeros(groups), program.capacities],
+            whole=np.r_[program.whole, np.zeros(flows)] > 0,
+            seconds=seconds,
         )
-        if result.status == 0:
+        if best.x is not None and best.is_optimal:
             # The program knows no minimum power or steps, so with those it is only a bound.
             exact = bool((cars["min_power"] <= 1).all() and (cars["step"] == 1).all())
-            taken = np.where(program.whole, np.round(result.x[:groups]), result.x[:groups])
+            taken = np.where(program.whole, np.round(best.x[:groups]), best.x[:groups])
             return Optimum(float(taken @ (program.values / program.counts)), exact)
     return Optimum(bound(terms, cars, flows_in_all=HURRIED_FLOWS), exact=False)
 
@@ -159,14 +150,11 @@ class _Program:
         prices: Floats = duals[:intervals] + np.bincount(self.interval[self._flows], paid, intervals) / flows
         return prices
 
-    def matrix(self) -> Any:
+    def matrix(self) -> Matrix:
         """Sums the flows of each group, and then the load on each limit."""
-        from scipy.sparse import csc_array
-
-        groups, flows = len(self.energies), np.arange(len(self.owner))
-        places = (np.r_[self.owner, groups + self._rows], np.r_[flows, self._flows])
-        factors = np.r_[np.ones(len(flows)), self._factors]
-        return csc_array((factors, places), shape=(groups + len(self.capacities), len(flows)))
+        flows = np.arange(len(self.owner))
+        rows = np.r_[self.owner, len(self.energies) + self._rows]
+        return Matrix(rows, np.r_[flows, self._flows], np.r_[np.ones(len(flows)), self._factors])
 
 
 def _pieces(cars: Records) -> Iterator[Records]:

@@ -26,7 +26,6 @@ from app.charging.engine.book import (
     VERDICT,
     Book,
 )
-from app.charging.engine.compiling import without_blas
 from app.charging.engine.room import PARTY, Room, most_now, send_part, send_whole, survey
 from app.charging.engine.rows import Runs
 from app.charging.forecast import Forecast
@@ -336,7 +335,6 @@ def _resized(table: Records, size: int) -> Records:
     return new
 
 
-@without_blas()
 def compile_engine() -> None:
     """Compile every entry point, or load it from the cache, so that no request waits for that."""
     site = Site(Terms(capacity=1, low=1.0, high=1.0, pull_forward=True), Prices(), now=0)

@@ -115,16 +115,28 @@ def test_a_killed_server_takes_its_workers_and_their_simulations_along(sqlite_ur
             server.process.kill()
 
 
-def test_a_killed_server_takes_its_learner_along(sqlite_url, endless):
-    environment, await_work = endless
-    with server_in_thread(sqlite_url) as url, Client(url) as api:
+def leave_a_day_to_learn(database_url):
+    with server_in_thread(database_url) as url, Client(url) as api:
         api.clock("2020-01-06T08:00:00Z")
         api.station()
         api.ask("2020-01-06T09:00:00Z", "2020-01-06T10:00:00Z", 5)
+
+
+def test_a_killed_server_takes_its_learner_along(sqlite_url, endless):
+    environment, await_work = endless
+    leave_a_day_to_learn(sqlite_url)
     with ForkedServer(sqlite_url, **environment) as server:
         await_work()
         with leaving_no_orphans(server):
             server.process.kill()
+
+
+def test_the_learners_process_ends_once_there_is_nothing_left_to_learn(sqlite_url):
+    leave_a_day_to_learn(sqlite_url)
+    with ForkedServer(sqlite_url) as server, Client(server.url) as api:
+        assert eventually(lambda: descendants(server.process.pid))
+        eventually(lambda: not descendants(server.process.pid), seconds=30)
+        assert len(api.all("/stations/depot/days")) == 1
 
 
 def test_a_killed_worker_is_replaced(sqlite_url):

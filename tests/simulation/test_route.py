@@ -84,4 +84,4 @@ def test_a_worker_has_the_lowest_priority_and_keeps_stray_output_off_its_pipe():
 
 
 def test_the_route_loads_without_the_solver():
-    assert python("import sys, app.api.simulate; print('scipy.optimize' in sys.modules)").strip() == "False"
+    assert python("import sys, app.api.simulate; print('highspy' in sys.modules)").strip() == "False"

@@ -1,13 +1,14 @@
 """How the engine's loops are compiled and cached."""
 
 import hashlib
+import importlib
 import logging
 import os
 import stat
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -31,13 +32,13 @@ log = logging.getLogger("ampgate.engine")
 def compiled(function: F) -> F:
     """For a function that only other compiled functions call, and that makes no array.
 
-    It counts no references to the book's tables, which would cost more than most of these functions do.
+    It counts no references to arrays, which would cost more than most of these functions do.
     """
     return cast(F, _jit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy", _nrt=False))
 
 
 def inlined(function: F) -> F:
-    """The same, for a small one that runs for every cell. A call would copy all of the book's tables' headers."""
+    """The same, for a small one that runs for every cell, where a call would cost more than the work."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy", "_nrt": False}
     return cast(F, _jit(function, forceinline=True, **options))
 
@@ -62,15 +63,13 @@ def entry_point(function: F) -> F:
     return cast(F, jit())
 
 
-@contextmanager
-def without_blas() -> Iterator[None]:
-    """On first use, Numba imports all of SciPy's linear algebra to see whether it is there. The engine needs none."""
-    sys.modules.setdefault(_BLAS, cast(Any, None))  # which makes that import fail
-    try:
-        yield
-    finally:
-        if sys.modules[_BLAS] is None:
-            del sys.modules[_BLAS]
+def _skip_blas() -> None:
+    """Where SciPy is installed, Numba imports all its linear algebra just to see that it can. The engine needs none."""
+    if _BLAS not in sys.modules:
+        sys.modules[_BLAS] = cast(Any, None)  # which makes that import fail
+        with suppress(ImportError):
+            importlib.import_module("numba.np.arraymath")
+        del sys.modules[_BLAS]
 
 
 def _private_folder() -> Path:
@@ -99,5 +98,6 @@ class _Notice(event.Listener):
         pass
 
 
+_skip_blas()
 _NOTICE = _Notice()
 event.register("numba:compile", _NOTICE)  # type: ignore[no-untyped-call]

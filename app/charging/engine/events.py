@@ -26,6 +26,7 @@ from app.charging.engine.book import (
 from app.charging.engine.compiling import allocating, compiled, entry_point
 from app.charging.engine.lending import lend
 from app.charging.engine.loads import fullest, headroom, hold, is_overloaded, spare, tightest, utilization
+from app.charging.engine.passing import by_reference
 from app.charging.engine.planning import follow, lacks, top_up
 from app.charging.engine.pricing import bounded, price
 from app.charging.engine.promising import decide_in_part
@@ -46,6 +47,7 @@ def run(book: Book, event: int, requests: Table[Car], verdicts: Table[Verdict], 
     The first three decide each request when it is asked, revise plans punctually on the way, and go on until a time.
     For a revision, that time is when it fell due, or 0 if something else has happened.
     """
+    book = by_reference(book)
     if event == ADVANCE:
         pass_time(book, until)
     elif event == REVISE:
@@ -62,12 +64,14 @@ def run(book: Book, event: int, requests: Table[Car], verdicts: Table[Verdict], 
 
 @entry_point
 def next_revision(book: Book) -> int:
+    book = by_reference(book)
     return next_due(book)
 
 
 @entry_point
 def is_within_capacity(book: Book, plans_too: bool) -> bool:
     """Only what is pinned may exceed a limit."""
+    book = by_reference(book)
     state = book.state[0]
     for slot in range(state.running, state.horizon):
         for index in range(state.oldest, state.car_count if is_overloaded(book, slot) else 0):

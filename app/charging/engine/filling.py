@@ -88,16 +88,20 @@ def _level(basin: Basin, energy: int) -> float:
     Each pass moves one end of a bracket to a breakpoint inside it; once none is left, the answer is on a line.
     """
     below, above = -1e18, 1e18
-    held_below, held_above = _held(basin, below), _held(basin, above)
+    least = most = 0
+    for column in basin:
+        least, most = least + min(column.low, column.high) * column.seconds, most + column.high * column.seconds
+    held_below, held_above = float(least), float(most)
     if energy <= held_below or energy >= held_above:
         return below if energy <= held_below else above
     edges = 2 * len(basin)
     # A prime stride visits every breakpoint in scattered order, which takes O(log n) passes on average.
     edge, stride = 0, 1_000_003 % edges
     for _ in range(edges):
-        column = basin[edge // 2]
-        level = column.ground + (column.high if edge % 2 else column.low) / column.width
-        if below < level < above and column.low < column.high:
+        column = basin[edge >> 1]
+        watts = column.high if edge & 1 else column.low
+        level = below if column.low >= column.high else column.ground + (watts / column.width if watts else 0.0)
+        if below < level < above:
             held = _held(basin, level)
             if held < energy:
                 below, held_below = level, held

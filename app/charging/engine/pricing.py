@@ -92,5 +92,7 @@ def _survey(book: Book, car: Car, number: int, column: Column, by_plan: bool) ->
 
 @compiled
 def _log_forecast(state: State, slot: Slot) -> float:
+    if slot.start - state.now >= LAST_MINUTE_SECONDS:  # as most slots are, and dividing is slow
+        return slot.forecast
     lead = slot.start - state.now + state.now % state.slot_seconds if slot.start > state.now else 0
     return slot.forecast - LAST_MINUTE_DISCOUNT * max(0.0, 1 - lead / LAST_MINUTE_SECONDS)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from app.charging.engine.book import Book, Hop, Plug, Table, drawable, dtype_of
 from app.charging.engine.compiling import compiled, entry_point
 from app.charging.engine.loads import share_of, watts_of
+from app.charging.engine.passing import by_reference
 
 Ints = NDArray[np.int64]
 
@@ -37,6 +38,7 @@ class Room(NamedTuple):
 @entry_point
 def survey(book: Book, room: Room, alone: bool) -> None:
     """Work out what is idle. `alone` says that there are no other cars."""
+    book = by_reference(book)
     state = book.state[0]
     for column in range(room.idle.shape[1]):
         slot = book.slots[state.running + column]

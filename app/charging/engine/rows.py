@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from app.charging.engine.book import Book, Car, Table, drawable, extent, missing, seconds_in, seconds_parked
 from app.charging.engine.compiling import allocating, compiled, entry_point
 from app.charging.engine.loads import write
+from app.charging.engine.passing import by_reference
 from app.charging.engine.roster import enter, leave
 from app.charging.engine.timing import set_time
 
@@ -20,6 +21,7 @@ START, HELD, PLANNED, PINNED = range(4)
 @entry_point
 def read(book: Book, number: int) -> tuple[NDArray[np.int32], NDArray[np.int64]]:
     """The car's runs as they are stored, each starting so many seconds from now, and its plan's periods."""
+    book = by_reference(book)
     state, car = book.state[0], book.cars[number]
     first, end = extent(state, car)
     runs, count, last = np.zeros((max(0, end - first) + 1, 4), np.int32), 0, (0, 0, 0)
@@ -50,6 +52,7 @@ def restore(book: Book, cars: Table[Car], runs: Runs, ends: NDArray[np.int64]) -
 
     Power that a car cannot have there is left out, and the car is marked as moved.
     """
+    book = by_reference(book)
     state = book.state[0]
     set_time(book, state.now)
     for number in range(len(cars)):
@@ -69,6 +72,7 @@ def restore(book: Book, cars: Table[Car], runs: Runs, ends: NDArray[np.int64]) -
 @entry_point
 def update(book: Book, number: int, progress: tuple[int, int, int, int, int, int, bool, int, int, bool, bool]) -> bool:
     """Say where a car stands. False, with nothing changed, if it stays longer than it has cells for."""
+    book = by_reference(book)
     car = book.cars[number]
     if progress[1] > book.slots[car.last_slot - 1].end:
         return False
@@ -81,6 +85,7 @@ def update(book: Book, number: int, progress: tuple[int, int, int, int, int, int
 @entry_point
 def pin(book: Book, number: int, periods: Ints) -> None:
     """Pin the upper edge of these periods for a car, instead of what was. With none, it is free again."""
+    book = by_reference(book)
     state, car = book.state[0], book.cars[number]
     count = max(0, car.last_slot - state.running)
     ends, pinned = np.empty(count, np.int64), np.zeros(count, np.int64)
@@ -96,6 +101,7 @@ def pin(book: Book, number: int, periods: Ints) -> None:
 
 @entry_point
 def remove(book: Book, number: int) -> None:
+    book = by_reference(book)
     leave(book, book.cars[number])
 
 

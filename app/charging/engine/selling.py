@@ -47,7 +47,8 @@ def pour_whole_slots(book: Book, car: Car, basin: Basin) -> None:
 
 @compiled
 def _continues(book: Book, basin: Basin, index: int) -> bool:
-    return index > 0 and basin[index].start % book.state[0].slot_seconds != 0
+    seconds = book.state[0].slot_seconds
+    return index > 0 and basin[index].seconds < seconds and basin[index].start % seconds != 0
 
 
 @compiled
