@@ -17,9 +17,9 @@ compiled: .venv/.development
 	$(BIN)/python -m compileall -q app migrations
 	$(BIN)/python -c "from app.charging.site import compile_engine; compile_engine()"
 
-# Tests often wait for a server, so four processes keep two cores busy.
+# Tests often wait for a server, so three processes keep two cores busy.
 test: compiled
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 4 --dist worksteal $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 3 --dist worksteal $(ARGS)
 
 # Every test in its long form and on both databases, with the installs from a wheel, from git and by the Dockerfile.
 soak: compiled

@@ -1,5 +1,6 @@
 """Real servers on loopback: in a thread, which is quick, or as the `ampgate` command, which can be killed."""
 
+import asyncio
 import os
 import socket
 import subprocess
@@ -10,9 +11,10 @@ import time
 from contextlib import closing, contextmanager
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 
 import httpx
-import uvicorn
+import uvicorn.server
 
 from app.api.main import create_app
 from app.api.settings import Settings
@@ -23,6 +25,9 @@ from app.store.migrate import migrate
 
 AMPGATE = Path(sys.executable).with_name("ampgate")
 MANUAL = Clock(manual=True)
+
+# uvicorn sleeps for a tenth of a second twice on its way out, which is longer than most tests take.
+uvicorn.server.asyncio = SimpleNamespace(**vars(asyncio) | {"sleep": lambda seconds: asyncio.sleep(seconds / 5)})
 
 
 def free_port():
