@@ -111,9 +111,12 @@ class Writer:
                 self._answer()
 
     def _next_batch(self) -> list[_Job]:
-        """With no batch to answer meanwhile, a long queue is halved, so that there will be one."""
-        count = len(self._waiting)
-        count = min(MOST_IN_BATCH, count // 2 if count >= 4 * _WORTH_OVERLAPPING and not self._settled else count)
+        """No more than half of many open calls, since answering and syncing overlap best in batches of one size.
+
+        Callers that wait for their answers would otherwise keep an uneven split for ever, such as 1 and 31.
+        """
+        open_calls = len(self._waiting) + len(self._settled)
+        count = min(MOST_IN_BATCH, open_calls // 2 if open_calls >= 4 * _WORTH_OVERLAPPING else open_calls)
         jobs, self._waiting = self._waiting[:count], self._waiting[count:]
         return jobs
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import threading
+from collections import Counter
 from contextlib import closing
 
 import pytest
@@ -94,6 +95,33 @@ def test_an_answer_does_not_wait_for_a_slow_batch_that_follows_it(api, database_
         return followers.result()
 
     assert asyncio.run(run()) == [True] * 8
+
+
+def test_callers_that_wait_for_their_answers_do_not_keep_an_uneven_split(api, database_url):
+    begun, queued, units = threading.Event(), threading.Event(), []
+
+    def note(turn):
+        units.append(turn.unit)
+        begun.set()
+        queued.wait(120)
+
+    async def keep_calling(runtime):
+        for _ in range(5):
+            await at_depot(note)(runtime)
+
+    async def run():
+        runtime = Runtime(Database(database_url), MANUAL)
+        first = asyncio.create_task(keep_calling(runtime))
+        await asyncio.to_thread(begun.wait, 120)
+        others = asyncio.gather(*(keep_calling(runtime) for _ in range(31)))
+        await asyncio.sleep(0)
+        queued.set()
+        await asyncio.gather(first, others)
+        await runtime.close()
+
+    asyncio.run(run())
+    sizes = list(Counter(units).values())
+    assert (sizes[0], max(sizes), sum(sizes)) == (1, 16, 5 * 32)
 
 
 def test_a_retry_in_the_same_batch_as_its_original_is_booked_once(api, database_url):
