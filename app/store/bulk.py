@@ -1,11 +1,13 @@
 """Reading and writing many rows at once. SQLAlchemy's work for each parameter would exceed the database's."""
 
+import sqlite3
 from collections.abc import Collection, Sequence
 from functools import cache, lru_cache
 from typing import Any
 
 import orjson
 from sqlalchemy import JSON, Connection, Dialect, Select, Table
+from sqlalchemy.exc import DBAPIError
 
 Rows = Sequence[dict[str, Any]]
 
@@ -28,7 +30,7 @@ def fetch(connection: Connection, query: Select[Any], ids: Collection[str]) -> S
     wanted += wanted[:1] * (2 ** (len(wanted) - 1).bit_length() - len(wanted))  # so that a few statements serve for all
     statement, names = _expanded(query, connection.dialect, len(wanted))
     parameters = tuple(wanted) if connection.dialect.positional else dict(zip(names, wanted, strict=True))
-    return connection.exec_driver_sql(statement, parameters).all()
+    return _send(connection, statement, parameters)
 
 
 def as_json(document: object) -> str:
@@ -44,7 +46,20 @@ def _execute(connection: Connection, table: Table, rows: Rows, *, updating: bool
             if values[index] is not None:
                 values[index] = as_json(values[index])
         parameters.append(tuple(values))
-    connection.exec_driver_sql(statement, parameters)
+    _send(connection, statement, parameters)
+
+
+def _send(connection: Connection, statement: str, parameters: Any) -> Sequence[Any]:
+    """A list has the parameters of many rows. SQLite is so quick that it pays to go straight to its driver."""
+    driver = connection.connection.driver_connection
+    if not (isinstance(driver, sqlite3.Connection) and connection.in_transaction()):
+        result = connection.exec_driver_sql(statement, parameters)
+        return result.all() if result.returns_rows else ()
+    try:
+        execute = driver.executemany if isinstance(parameters, list) else driver.execute
+        return execute(statement, parameters).fetchall()
+    except sqlite3.Error as error:
+        raise DBAPIError.instance(statement, None, error, sqlite3.Error) from error
 
 
 @lru_cache(maxsize=64)

@@ -45,10 +45,7 @@ class _Snapshot(NamedTuple):
     @classmethod
     def of(cls, station: StoredStation) -> "_Snapshot":
         live = station.live
-        # Storing the time once a day is over closes it: no worker can date a decision inside it, whatever its clock.
-        day_is_over = station.learn_at is not None and station.learn_at <= live.now
-        times = live.revise_at, station.learn_at, station.learned_until, day_is_over, live.cuts
-        return cls(live.now, times, station.settings, live.prices, live.terms.limits)
+        return cls(live.now, _times_of(station), station.settings, live.prices, live.terms.limits)
 
 
 class Unit:
@@ -115,7 +112,7 @@ class Unit:
         bulk.insert(self.connection, tables.requests, inserts)
         for some, row_of in ((touched.values(), rows.revised_booking_row), (confirmed, rows.handover_row)):
             bulk.update(self.connection, tables.requests, [{**row_of(booking), "id": booking.id} for booking in some])
-        bulk.update(self.connection, tables.stations, list(map(_next_station_row, changed)))
+        self._save_stations(changed)
         written_at = int(time.time())
         if feed := [rows.change_row(it.id, change, written_at) for it in changed for change in it.live.changes]:
             changes.append(self.connection, feed)
@@ -128,6 +125,17 @@ class Unit:
 
     def _adopt(self, station: StoredStation) -> None:
         self._stations[station.id], self._as_loaded[station.id] = station, _Snapshot.of(station)
+
+    def _save_stations(self, changed: list[StoredStation]) -> None:
+        """SQLite rewrites the index of each column that is named, so the times are named only if they have moved."""
+        plain, timed = [], []
+        for station in changed:
+            if _times_of(station) == self._as_loaded[station.id].times:
+                plain.append(_next_station_row(station))
+            else:
+                timed.append({**_times_row(station), **_next_station_row(station)})
+        for some in (plain, timed):
+            bulk.update(self.connection, tables.stations, some)
 
     def _save_rare_changes(self, station: StoredStation) -> bool:
         """Write its settings, prices and limits if they are new, and say whether anything of it has changed."""
@@ -144,15 +152,26 @@ def _only_confirmed(old: Booking, new: Booking | None) -> bool:
     return new is not None and new._replace(handover=old.handover) == old
 
 
+def _times_of(station: StoredStation) -> tuple[object, ...]:
+    # Storing the time once a day is over closes it: no worker can date a decision inside it, whatever its clock.
+    day_is_over = station.learn_at is not None and station.learn_at <= station.live.now
+    return station.live.revise_at, station.learn_at, station.learned_until, day_is_over, station.live.cuts
+
+
+def _times_row(station: StoredStation) -> dict[str, Any]:
+    return {
+        "revise_at": station.live.revise_at,
+        "learn_at": station.learn_at,
+        "learned_until": station.learned_until,
+        "cuts": station.live.cuts or None,
+    }
+
+
 def _next_station_row(station: StoredStation) -> dict[str, Any]:
     station.version, pledges = stations.new_version(), station.live.pledges
     return {
         "version": station.version,
         "as_of": station.live.now,
-        "revise_at": station.live.revise_at,
-        "learn_at": station.learn_at,
-        "learned_until": station.learned_until,
         "pledges": pledges._asdict() if pledges else None,
-        "cuts": station.live.cuts or None,
         "id": station.id,
     }
