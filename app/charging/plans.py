@@ -186,8 +186,9 @@ class Plans:
         self.site.check_capacity()
         in_doubt = [it for it in self._watched() if it.handover.earlier and it.id not in changed]
         plans = changed | {it.id: (it.schedule, it.schedule) for it in in_doubt} if in_doubt else changed
-        holders = {id: self._holder(self.bookings[id]) for id in plans} if len(plans) > 1 else None
-        return list(rollout.roll_out(self.site, plans, holders, in_order=not self.terms.confirm_plans))
+        in_order = not self.terms.confirm_plans
+        holders = None if in_order and len(plans) == 1 else {id: self._holder(self.bookings[id]) for id in plans}
+        return list(rollout.roll_out(self.site, plans, holders, in_order=in_order))
 
     def _aim(self, booking: Booking, target: Schedule | None) -> None:
         if target != booking.handover.target:

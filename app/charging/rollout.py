@@ -2,15 +2,19 @@
 
 A decrease can always be sent, and an increase once there is room for it. With confirmations, a decrease makes room
 when its charger confirms it. Without, it makes room at once, and the backend has to send the steps in their order.
+
+Room is counted by the most that each charger may give in a slot. Those can add up to more than a limit after it is
+lowered, or after two slots become one. In such a slot, a car gets nothing at any instant that it may not hold already.
 """
 
 from collections.abc import Iterator, Mapping
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from app.charging.engine import room
-from app.charging.schedule import Schedule, after, before, exceeds, from_rows, from_steps, lower_of, on_grid
+from app.charging.schedule import Schedule, after, before, exceeds, from_rows, from_steps, lower_of, on_grid, upper_of
 from app.charging.site import Site
 from app.charging.terms import Outlet, Power
 from app.charging.wiring import Gauge
@@ -49,13 +53,15 @@ def roll_out(
 
     A car that cannot have all of its new plan yet gets an interim one. Sent in order, every car gets there in the end.
     """
+    holders = holders or {}
+    may_not_fit = len(plans) > 1 or any(it.pinned for it in holders.values())  # a pin can lie above a lowered limit
     falling: list[Step] = []
     rising: list[Step] = []
     for key, (old, new) in plans.items():
         if new != old:
-            (rising if len(plans) > 1 and exceeds(new, old) else falling).append(Step(key, new))
+            (rising if may_not_fit and exceeds(new, old) else falling).append(Step(key, new))
         if len(rising) > in_order:
-            return _Rollout(site, plans, holders or {}).steps(in_order)
+            return _Rollout(site, plans, holders).steps(in_order)
     return iter(falling + rising)  # the new plans fit together, so the last to be sent fits whatever it adds
 
 
@@ -91,8 +97,7 @@ class _Rollout:
     def steps(self, in_order: bool) -> Iterator[Step]:
         waiting = self._queue()
         while waiting:
-            exceeded = self._room.idle.min() < 0
-            for car in waiting if exceeded else ():
+            for car in waiting if self._is_exceeded() else ():
                 self._mark_rises(car)
             served = room.send_whole(self._room, order := np.array(waiting))
             yield from (Step(self._keys[car], self._new[car]) for car in order[:served].tolist())
@@ -110,17 +115,31 @@ class _Rollout:
             waiting.sort(key=places.__getitem__)
         return waiting
 
+    def _is_exceeded(self) -> bool:
+        return bool(self._room.idle.min() < 0)
+
     def _mark_rises(self, car: int) -> None:
-        if self._holders[car].earlier is None:
-            rises = set(self._new[car]) - set(lower_of(self._new[car], self._sent[car]))
-            self._room.rises[car] = self._row(tuple(rises))
+        self._room.rises[car] = self._row(tuple(set(self._new[car]) - set(self._held_already(car))))
+
+    def _held_already(self, car: int) -> Schedule:
+        """As much of its new plan as lies under those that its charger may hold."""
+        earlier = ((period,) for period in self._holders[car].earlier or ())
+        return lower_of(self._new[car], reduce(upper_of, earlier, self._sent[car]))
+
+    def _most_now(self, car: int) -> Schedule:
+        most = before(self._sent[car], self._now) + from_rows(room.most_now(self._room, car, self._now).tolist())
+        if not self._is_exceeded():
+            return most
+        least, _, step = self._holders[car].power  # which may have been corrected since the earlier plans
+        held = after(self._held_already(car), self._now)
+        return upper_of(most, tuple(it for it in held if it.watts >= least and it.watts % step == 0))
 
     def _send_part(self, car: int, in_order: bool) -> Step | None:
         """In order, the rest follows at once, so only the decreases are worth sending."""
         left, sent, new = self._room, self._sent[car], self._new[car]
-        if in_order and not (left.wants[car] < left.has[car]).any() and left.idle.min() >= 0:
+        if in_order and not (left.wants[car] < left.has[car]).any() and not self._is_exceeded():
             return None
-        most = sent if in_order else before(sent, self._now) + from_rows(room.most_now(left, car, self._now).tolist())
+        most = sent if in_order else self._most_now(car)
         if after(part := lower_of(new, most), self._now) == after(sent, self._now):
             return None
         room.send_part(left, car, self._row(part))

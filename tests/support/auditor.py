@@ -35,6 +35,10 @@ def power_at(plans, moment):
     return sum(watts for plan in plans for start, end, watts in plan if start <= moment < end)
 
 
+def most_at(plans, moment):
+    return max((power_at([plan], moment) for plan in plans), default=0)
+
+
 @cache
 def _is_whole_steps(watts, watts_per_amp, step_amps):
     return (Fraction(watts, watts_per_amp) / Fraction(str(step_amps))).denominator == 1
@@ -72,15 +76,15 @@ class Wiring:
         on_lines = {(id, line): 1 / watts_per_amp for id in path for line in lines}
         return {"site": 1, **{(id, "kW"): 1 for id in path}, **on_lines}
 
-    def overloads(self, cars, now):
+    def overloads(self, cars, now, also_at=()):
         """When and where a limit is exceeded. A car is its record, and the plans that it may be following."""
         changes = defaultdict(lambda: defaultdict(float))
         edges = {now, *(edge for limit in self.limits for edge in limit[:2] if edge > now)}
-        changes.update({moment: defaultdict(float) for moment in edges})
+        changes.update({moment: defaultdict(float) for moment in (*edges, *also_at)})
         for record, plans in cars:
             shares, last = self.shares(record), 0
             for moment in sorted({max(now, edge) for plan in plans for period in plan for edge in period[:2]}):
-                watts = max(power_at([plan], moment) for plan in plans)
+                watts = most_at(plans, moment)
                 for name, share in shares.items() if watts != last else ():
                     changes[moment][name] += (watts - last) * share
                 last = watts

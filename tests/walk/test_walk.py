@@ -58,6 +58,8 @@ def test_the_auditor_notices_plans_that_are_sent_without_waiting_for_room(monkey
         pytest.param(145, id="slots get shorter under a plan that runs past the departure"),
         pytest.param(260, id="a wait for power runs out"),
         pytest.param(3462, id="a pin is not a whole step of a corrected charger"),
+        pytest.param(556, id="a plan would run on for longer where a limit is exceeded"),
+        pytest.param(599, id="so would that of a pinned car, with no other car to make way"),
     ],
 )
 def test_corners_that_few_walks_reach(seed):

@@ -6,7 +6,7 @@ from app.charging.forecast import BINS, Forecast
 from app.charging.records import Prices
 from app.schemas.views import stamp
 from tests.charging.builders import ORIGIN
-from tests.support.auditor import LINES, Auditor, future_of, kwh_between, seconds
+from tests.support.auditor import LINES, Auditor, future_of, kwh_between, most_at, seconds
 from tests.walk.depot import Depot
 
 PLUGS = [
@@ -167,6 +167,7 @@ class World:
             assert cold.do(self.now, action, *arguments) == (answer, feed), "a restart changed the outcome"
             assert [cold.rows[id] for id in ids] == [self.warm.rows[id] for id in ids], "a restart changed a row"
         assert all(self.warm.stored(id) == self.warm.booking(id) for id in ids), "rule 3: something was not stored"
+        held_before = dict(self.held)
         for entry in feed:
             if self.settings["confirm_plans"]:
                 self._hand_over(entry)
@@ -174,7 +175,7 @@ class World:
                 self.auditor.apply(entry, self.records)
         self.auditor.check(self.records.values(), self.now)
         if self.settings["confirm_plans"]:
-            self._check_chargers(lowers)
+            self._check_chargers(lowers, held_before)
         self._tidy()
         return answer
 
@@ -184,10 +185,11 @@ class World:
         if entry["status"] != "finished":
             self.held[id] = [*(self.held.get(id, []) if at_charger else []), entry]
 
-    def _check_chargers(self, lowers):
+    def _check_chargers(self, lowers, held_before):
         """No mix of the plans that they may hold exceeds a limit, but for one that was lowered, which is reported."""
-        cars = [(self.records[id], [future_of(it, self.now) for it in entries]) for id, entries in self.held.items()]
-        found = self.auditor.overloads([car for car in cars if any(car[1])], self.now)
+        plans = {id: [future_of(it, self.now) for it in entries] for id, entries in self.held.items()}
+        cars = [(self.records[id], plans[id]) for id in plans if any(plans[id])]
+        found = self.auditor.overloads(cars, self.now)
         self.overloads = {name for _, name in found} if lowers else self.overloads
         assert {name for _, name in found} <= self.overloads, "rule 1: the chargers may exceed a limit"
         reported = self.warm.live.overloads() if found else []
@@ -195,6 +197,12 @@ class World:
             gauge = None if name == "site" else (name[0], None if name[1] == "kW" else name[1])
             assert any(it.gauge == gauge and it.start <= moment < it.end for it in reported), "an overload is hidden"
             self.seen.add("overload")
+        for id in (id for id in plans if found and self.held[id] != held_before.get(id)):
+            old = [future_of(it, self.now) for it in held_before.get(id, [])]
+            ends = [end for plan in old for _, end, _ in plan]
+            for moment, name in self.auditor.overloads(cars, self.now, also_at=ends):
+                rose = most_at(plans[id], moment) > most_at(old, moment)
+                assert not (rose and name in self.auditor.shares(self.records[id])), "a new plan adds to an overload"
 
     def _tidy(self):
         for id, record in list(self.records.items()):

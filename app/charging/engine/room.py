@@ -29,7 +29,7 @@ class Room(NamedTuple):
     ends: Ints  # one row
     has: Ints  # the most that its charger may give
     wants: Ints
-    rises: Ints  # not 0 where its new plan is higher at some instant, which matters only where a limit is exceeded
+    rises: Ints  # not 0 where its new plan adds power at some instant. Kept only while a limit is exceeded
     idle: Ints  # row 0 is the site, and row g + 1 is gauge g
     parties: Table[Party]
     hops: Table[Hop]
@@ -79,12 +79,12 @@ def send_part(room: Room, index: int, watts: Ints) -> None:
 
 @entry_point
 def most_now(room: Room, index: int, now: int) -> Ints:
-    """The periods of the highest plan that a party could be given: (start, end, watts)."""
-    ends = room.ends
+    """The highest plan that a party could be given in the slots where no limit is exceeded: (start, end, watts)."""
+    ends, party = room.ends, room.parties[index]
     periods, count = np.zeros((len(ends), 3), np.int64), 0
     for column in range(len(ends)):
         start = ends[column - 1] if column else now
-        watts = drawable(room.parties[index], _allowance(room, index, column))
+        watts = 0 if _is_exceeded(room, party, column) else drawable(party, _allowance(room, index, column))
         if watts and not (count and periods[count - 1, 1] == start and periods[count - 1, 2] == watts):
             periods[count, 0], periods[count, 2], count = start, watts, count + 1
         if watts:
@@ -94,7 +94,7 @@ def most_now(room: Room, index: int, now: int) -> Ints:
 
 @compiled
 def _fits(room: Room, index: int) -> bool:
-    """Where a limit has been lowered and is still exceeded, a plan may not even run on for longer within a slot."""
+    """Where a limit is exceeded, a plan may not even run on for longer within a slot."""
     for column in range(room.idle.shape[1]):
         wants = room.wants[index, column]
         if wants > room.has[index, column] and wants > _allowance(room, index, column):
