@@ -13,6 +13,7 @@ from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
 
+import ephemeral_port_reserve
 import httpx
 import uvicorn.server
 
@@ -31,9 +32,8 @@ uvicorn.server.asyncio = SimpleNamespace(**vars(asyncio) | {"sleep": lambda seco
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """It is reserved for a minute, or another test's server could take it, and answer for one that is starting."""
+    return ephemeral_port_reserve.reserve()
 
 
 def eventually(condition, seconds=120):
