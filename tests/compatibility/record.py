@@ -1,4 +1,4 @@
-"""Records the `app` that Python finds as a release: `python -m tests.compatibility.record`."""
+"""Records the `app` that Python finds as a release: `python -m tests.compatibility`."""
 
 import json
 import sys
@@ -36,7 +36,3 @@ def _record(database_url, scene, *arguments):
     with server_in_thread(database_url) as url, Recorder(url) as api:
         scene(api, *arguments)
     return api
-
-
-if __name__ == "__main__":
-    main()

@@ -1,16 +1,18 @@
 """What is said to a release in order to record it. The stations, cars and values are invented."""
 
 from app.simulation.problems import EXAMPLES
+from tests.compatibility import live_site
 from tests.support.client import at, body, energy
 
 VALUES = {"min_value_per_kwh": 0.1, "max_value_per_kwh": 2.0}
 AC = {"capacity_kw": 22.08, "max_power_kw": 11.04, "charger": {"unit": "A"}, **VALUES}
-DC = {"unit": "A", "phases": None}
+DC = {"unit": "A", "phases": None, "volts": 230}
 # When idle power is lent is the service's choice. This much of the record is promised all the same.
 PROMISED = ("id", "admitted", "status", "reason", "arrival", "departure", "energy_kwh", "value", "shortfall_kwh")
 # Hours and kWh, and the value of a kWh: cheap cars come first, so there is something to learn.
 WORKDAY = [(8, 13, 25, 0.12), (8, 13, 25, 0.2), (8, 13, 20, 0.3), (9, 13, 25, 0.6), (9, 13, 25, 1.2), (9, 12, 25, 1.9)]
 TODAY = 48  # the hour at which the stored database's last day begins
+RETRIED = ("parked", "booked", "short", "lent", "yard-0-0", "slow", "mute", "dear", "refused")
 STORED_AT = TODAY + 10 + 7 / 60
 
 
@@ -19,6 +21,7 @@ def conversation(api):
     api.say("POST", "/clock", {"now": at(8)})
     for scene in (_stations, _decisions, _profiles, _limits, _stays, _lists, _next_day, _lending, _simulations, _pages):
         scene(api)
+    live_site.conversation(api, 41)
 
 
 def _stations(api):
@@ -109,7 +112,7 @@ def _pages(api):
 
 
 def history(api):
-    """Two learned days and a morning at five stations, which is what the stored databases hold."""
+    """Two learned days and a morning at six stations, which is what the stored databases hold."""
     api.say("POST", "/clock", {"now": at(0)})
     hourly = {"capacity_kw": 22, "max_power_kw": 11, "slot_minutes": 60, **VALUES}
     api.say("PUT", "/stations/office", {**hourly, "policy": "forecast"})
@@ -149,6 +152,7 @@ def _morning(api):
     api.say("PUT", "/stations/garage/limits", _limited((TODAY + 12, TODAY + 13, 11.04)))
     ask("lent", 10, 20, 40, station_id="garage")
     ask("also lent", 10, 19, 30, station_id="garage")
+    live_site.morning(api, TODAY + 10)
     api.say("POST", "/clock", {"now": at(STORED_AT)})
 
 
@@ -156,8 +160,9 @@ def after_the_upgrade(api, earlier):
     """Reads all that was stored, repeats calls as a backend would after an outage, and carries on for a day."""
     _everything_stored(api)
     for call in earlier:
-        if call["path"] == "/requests" and call["body"]["id"] in ("parked", "booked", "short", "lent", "yard-0-0"):
+        if call["path"] == "/requests" and call["body"] and call["body"]["id"] in RETRIED:
             api.say("POST", "/requests", call["body"], expect=200)
+    live_site.rest_of_the_morning(api)
     _rest_of_the_day(api)
     _day_after(api)
 

@@ -27,12 +27,15 @@ def test_what_a_release_stored_reads_the_same_and_carries_on(release, database_u
         ("UPDATE stations SET prices = json_set(prices, '$.forecast', NULL)", "has_forecast"),
         ("DELETE FROM limits WHERE former", "capacity_kw"),
         ("DELETE FROM limits WHERE station_id = 'garage'", "garage is over its limit"),
+        ("UPDATE requests SET handover = NULL", "pinned was True"),
+        ("UPDATE requests SET details = NULL WHERE id = 'dear'", "circuit was 'north'"),
+        ("UPDATE limits SET milliamps = NULL", "max_amps"),
         ("UPDATE requests SET fingerprint = ''", "status was 200, and is 409"),
         ("UPDATE requests SET schedule = '[]' WHERE id = 'office-0-0'", "office-0-0 lacks"),
     ],
 )
 def test_a_loss_of_stored_data_is_noticed(sqlite_url, loss, symptom):
-    with closing(faults_after_upgrade(RECORDINGS / "0.1.0", sqlite_url, loss)) as faults:
+    with closing(faults_after_upgrade(RECORDINGS / "0.2.0", sqlite_url, loss)) as faults:
         assert any(symptom in fault for fault in faults)
 
 
@@ -55,7 +58,7 @@ def _exceeded_limits(records, exchanges):
     upgraded_at = hours(first_replies["/clock"]["now"])
     for station in first_replies["/stations"]["items"]:
         limits = first_replies[f"/stations/{station['id']}/limits"]["limits"]
-        limits = [(hours(it["start"]), hours(it["end"]), it["capacity_kw"]) for it in limits]
+        limits = [(hours(it["start"]), hours(it["end"]), it["capacity_kw"]) for it in limits if "circuit" not in it]
         periods = [period for it in records if it["station_id"] == station["id"] for period in plan(it)]
         for moment in {max(edge, upgraded_at) for span in periods + limits for edge in span[:2]}:
             if round(sum(_kw_at(periods, moment)), 3) > min(_kw_at(limits, moment), default=station["capacity_kw"]):
