@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from app.backtest.history._meters import POSSIBLE_KWH, SUBTRACT, USUAL_KWH, counts_as_ocpp, read_rise
 from app.backtest.history.cells.numbers import KWH_PER_UNIT
+from app.backtest.history.columns._registers import Registers, is_reading
 from app.backtest.history.columns.amounts import EnergySource
 from app.backtest.history.decimals import Amounts, Numbers, Size, read_numbers, unit_by_size
 from app.backtest.history.model import Floats, HistoryError, ReadOptions
@@ -13,24 +15,18 @@ from app.backtest.history.text import quote
 
 _SYMBOLS = {"kwh": "kWh", "wh": "Wh", "mwh": "MWh"}
 _SIZES: dict[str | None, Size] = {"kwh": "small", "wh": "large", None: "either"}
-_REMEDY = "Pass --energy-unit kwh or --energy-unit wh."
-
-# Bounds on the median session, in kWh. Each spans less than a factor of 1000, so that at most one unit fits.
-_USUAL_KWH = (1.0, 150.0)
-"""Enough to infer a unit that the file does not state."""
-_POSSIBLE_KWH = (0.1, 1000.0)
-"""Enough to believe a unit that it does."""
+_UNIT_FLAGS = "--energy-unit kwh or --energy-unit wh"
 
 
 def read_energy(body: Body, source: EnergySource, options: ReadOptions) -> Amounts:
-    stated = options.energy_unit or energy_unit(source.column.name)
+    stated = options.energy_unit or next(filter(None, (energy_unit(column.name) for column in source.columns)), None)
     numbers = _read_amounts(body, source, options, stated)
     typed = ~np.isnan(numbers.kwh_per_unit)
     bare = numbers.values[~typed & (numbers.values > 0)]
     how = ["units are typed in the cells"] if typed.any() else []
     scale = 1.0
     if len(bare):
-        unit, evidence = _unit(source.column, options, stated, bare)
+        unit, evidence = _unit(source, options, stated, bare)
         scale = KWH_PER_UNIT[unit]
         how.append(f"{_SYMBOLS[unit]}: {evidence}")
     if source.column.says(Sense.PLANNED):
@@ -41,26 +37,33 @@ def read_energy(body: Body, source: EnergySource, options: ReadOptions) -> Amoun
 
 
 def _read_amounts(body: Body, source: EnergySource, options: ReadOptions, unit: str | None) -> Numbers:
-    if source.meter_start is None:
-        typed = energy_unit(source.column.sample[0]) if source.column.sample else None
-        return read_numbers(body, source.column, options.decimal, _SIZES.get(typed or unit))
-    end, start = (read_numbers(body, column, options.decimal) for column in source.columns)
-    units = {energy_unit(column.name) for column in source.columns} - {None}
-    if len(units) > 1 or (np.abs(end.kwh_per_unit - start.kwh_per_unit) > 0).any():
-        raise HistoryError("The two meter readings are in different units. Name a column of energy with --energy.")
-    how = ("the meter's last reading less its first", *end.how)
-    return Numbers(end.values - start.values, end.missing | start.missing, how, end.kwh_per_unit)
+    if source.meter_start:
+        return read_rise(body, Registers(source.column, source.meter_start), options.decimal, unit)
+    typed = energy_unit(source.column.sample[0]) if source.column.sample else None
+    return read_numbers(body, source.column, options.decimal, _SIZES.get(typed or unit))
 
 
-def _unit(column: Column, options: ReadOptions, stated: str | None, amounts: Floats) -> tuple[str, str]:
+def _unit(source: EnergySource, options: ReadOptions, stated: str | None, amounts: Floats) -> tuple[str, str]:
     if options.energy_unit:
         return options.energy_unit, "--energy-unit"
+    if not stated and counts_as_ocpp(source, amounts):
+        return "wh", "these are OCPP's readings, and too large for kWh"
+    column, median = source.column, float(np.median(amounts))
+    remedy = _remedy(source, median)
     if not stated:
-        return unit_by_size(column, amounts, {unit: KWH_PER_UNIT[unit] for unit in ("kwh", "wh")}, _USUAL_KWH, _REMEDY)
-    median = float(np.median(amounts))
-    if _POSSIBLE_KWH[0] <= median * KWH_PER_UNIT[stated] < _POSSIBLE_KWH[1]:
+        return unit_by_size(column, amounts, {unit: KWH_PER_UNIT[unit] for unit in ("kwh", "wh")}, USUAL_KWH, remedy)
+    if POSSIBLE_KWH[0] <= median * KWH_PER_UNIT[stated] < POSSIBLE_KWH[1]:
         return stated, "the name says so"
-    raise HistoryError(f"{quote(column.name)} says {_SYMBOLS[stated]}, but its median is {median:,g}. {_REMEDY}")
+    raise HistoryError(f"{quote(column.name)} says {_SYMBOLS[stated]}, but its median is {median:,g}. {remedy}")
+
+
+def _remedy(source: EnergySource, median: float) -> str:
+    """To name a unit for a running total would only make its sum look right."""
+    if source.meter_start or median < USUAL_KWH[1]:
+        return f"Pass {_UNIT_FLAGS}."
+    if is_reading(source.column) or median * KWH_PER_UNIT["wh"] >= POSSIBLE_KWH[1]:
+        return f"{SUBTRACT} If not, name the session's own energy with --energy."
+    return f"{SUBTRACT} If not, pass {_UNIT_FLAGS}."
 
 
 def read_value(body: Body, column: Column, energy: Amounts, options: ReadOptions) -> Amounts:

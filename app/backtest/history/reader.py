@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from app.backtest.history import audit
+from app.backtest.history import _meters, audit
 from app.backtest.history.columns import Layout, find_layout
 from app.backtest.history.decimals import Amounts
 from app.backtest.history.energy import read_energy, read_value
@@ -105,6 +105,7 @@ def _faults(rows: _Rows) -> dict[str, Mask]:
         "unreadable_energy": np.isnan(rows.energy.values),
         "zero_energy": rows.energy.values == 0,
         "negative_energy": rows.energy.values < 0,
+        "meter_jumped": _meters.jumps(rows.body, rows.layout.energy, rows.energy.values),
     }
     if rows.value:
         faults["missing_value"] = rows.value.missing
@@ -125,6 +126,8 @@ def _refuse_misreading(rows: _Rows, usable: Mask, skipped: dict[str, Mask]) -> N
     remedy = f"Check {quote(column.name)}, or name another column with --{fact}."
     if reason == "too_many_cells":
         remedy = "Look for a decimal comma or another separator that is not in quotes."
+    elif fact == "energy" and rows.layout.energy.meter_start:
+        remedy = "Check the meter's readings, or name others with --meter-start and --energy."
     elif reason == "departure_not_after_arrival":
         remedy = "Check the columns, or name them with --arrival and --departure."
     raise HistoryError(
@@ -138,6 +141,7 @@ def _history(rows: _Rows, kept: Ints, skipped: dict[str, Mask], zone: ZoneInfo |
     doubts = {kind: (mask | rows.departure.doubts.get(kind, False))[kept] for kind, mask in rows.arrival.doubts.items()}
     body, stated = rows.body, {fact: figures[kept] for fact, (_, figures) in rows.stated.items()}
     lost = audit.loss_warnings(len(kept), int((~rows.sites.elsewhere).sum()))
+    totals = _meters.total_warnings(rows.layout.energy, energy)
     patterns = audit.pattern_warnings(arrival, departure, zone) if zone else [_NO_ZONE]
     return History(
         arrival=arrival.astype(np.int64),
@@ -156,7 +160,7 @@ def _history(rows: _Rows, kept: Ints, skipped: dict[str, Mask], zone: ZoneInfo |
         selected_sites=rows.sites.selected,
         columns={fact: rows.reading(fact, example_row=kept[0]) for fact in rows.sources},
         value_candidates=tuple(column.name for column in rows.layout.value_candidates),
-        warnings=(*lost, *rows.warnings, *patterns),
+        warnings=(*lost, *totals, *rows.warnings, *patterns),
         stated_departure=stated.get("stated_departure"),
         stated_energy_kwh=stated.get("stated_energy"),
     )

@@ -24,7 +24,8 @@ SENSES = {
         |\bstated|declar|intended|wunsch|gewenst|deseado|desiderat|onskad|planlagt|planerad""",
     "CLAIMED": r"^(is\ |user\ )?(claimed|stated|declared)$",
     "CREATED": r"creat|erstellt|aangemaakt|opprettet",
-    "BOOKKEEPING": r"updat|modif|export|invoice|billing|payment|paid|sync|report|period|expir|rechnung|factur|faktur",
+    "BOOKKEEPING": r"""updat|modif|export|invoice|billing|payment|paid|sync|report|period|expir|rechnung|factur|faktur
+        |(start|stop)\ event\ timestamp""",
     # Times
     "DATE": r"dat[eoau]|\bday\b|\btag\b|\bjour\b|fecha|\bdag\b|giorno|paiva|\bpvm\b",
     "TIME": r"time|zeit|tijd|heure|\bhor[ae]|\bora(rio)?\b|tid\b|tids?punkt|klokke|aika|temps|tiempo|tempo|czas",
@@ -40,12 +41,14 @@ SENSES = {
         |geladen|\busage\b|electricity|\bstrom\b""",
     "DELIVERED": r"""deliver|dispens|charged|consumed|supplied|actual|transferred|geladen|geliefert|abgegeben|geleverd
         |delivre|fourni|livre|entregad|suministrad|erogat|levert|leveret|levererad""",
-    "METER": r"meter|zahler|zaehler|compteur|\bindex\b|contador|contatore|maler|matar|mittari|register|reading",
+    "METER": r"""meter|zahler|zaehler|compteur|\bindex\b|contador|contatore|maler|matar|mittari|register|reading
+        |\bcounter|\bteller|\b(start|stop|begin|anfangs|ei?nd|initial|final)\ ?(value|wert|waarde|stand|wh)\b
+        |\b(value|wert|waarde|stand)\ (at\ )?(start|stop|begin|anfang|ei?nd)""",
     "READING": r"reading|stand|register|index",
     "QUANTITY": r"power|puissance|leistung|poten[czt]|vermogen|effekt|quantit|cantidad|charging|ladung|电量",
-    "NOT_SESSION_ENERGY": r"""capacit|kapazit|batter|akku|\bsoc\b|percent|saving|ghg|co\ ?2|\bmax|\bmin\b|\bavg|average
-        |limit|\b(per|pro|par)\b(?!\ sess)|cumul|lifetime|solar|green|\bpv\b|peak|\bloss|discharg|export|odomet
-        |kilomet|km\b|\bmiles?\b""",
+    "NOT_SESSION_ENERGY": r"""capacit|kapazit|batter|akku|\bso\ ?c\b|percent|saving|ghg|co\ ?2|\bmax|\bmin\b|\bavg
+        |average|limit|\b(per|pro|par)\b(?!\ sess)|cumul|lifetime|solar|green|\bpv\b|peak|\bloss|discharg|export
+        |odomet|kilomet|km\b|\bmiles?\b""",
     "POWER": r"\bk?w\b|\bamp|volt",
     # Money. An amount is money unless its unit says otherwise, as in `Amount (kWh)`.
     "MONEY": r"""cost|price|\bfees?\b|revenue|tarif|\brate\b|\bpaid|payment|dollar|\bvat\b|\btax|prix|cout

@@ -1,11 +1,14 @@
 """The columns that say how much energy a session took, and what it was worth."""
 
 from dataclasses import dataclass, replace
+from itertools import starmap
 
+from app.backtest.history.columns._registers import chained_pair, named_pairs, only_pair
 from app.backtest.history.columns.choosing import best, most_exact, named, names_of
 from app.backtest.history.model import HistoryError, ReadOptions
 from app.backtest.history.names import Sense, energy_unit, is_value
 from app.backtest.history.profile import Column
+from app.backtest.history.text import quote
 
 
 @dataclass(frozen=True)
@@ -22,18 +25,42 @@ class EnergySource:
 def find_energy(columns: list[Column], options: ReadOptions) -> EnergySource:
     if options.meter_start and not options.energy:
         raise HistoryError("--meter-start needs --energy to name the meter's reading at the end.")
-    if options.energy:
-        start = named(columns, options.meter_start, "--meter-start") if options.meter_start else None
-        return EnergySource(named(columns, options.energy, "--energy"), start)
     numeric = [column for column in columns if column.holds_numbers]
-    amount, meter = energy_amount(numeric, planned=False), _meter_pair(numeric)
-    if amount and meter and _is_finer(meter, amount.column):
-        return meter
-    if found := amount or meter or energy_amount(numeric, planned=True):
-        return found
+    if not options.energy:
+        return _recognised(numeric)
+    column = named(columns, options.energy, "--energy")
+    if options.meter_start:
+        return EnergySource(column, named(columns, options.meter_start, "--meter-start"))
+    return _with_its_start(column, numeric)
+
+
+def _recognised(numeric: list[Column]) -> EnergySource:
+    pairs = named_pairs(numeric)
+    others = [column for column in numeric if not any(column in pair for pair in pairs)]
+    if amount := energy_amount(others, planned=False):
+        return next((it for it in starmap(EnergySource, pairs) if _is_finer(it, amount.column)), amount)
+    if pair := only_pair(pairs):
+        return EnergySource(*pair)
+    if planned := energy_amount(others, planned=True):
+        return planned
+    if pair := chained_pair(numeric):
+        raise HistoryError(f"No column was recognised as the energy, but two look like a meter's. Pass {pair.flags}.")
     raise HistoryError(
-        f"No column was recognised as the energy. Name it with --energy. Numbers are in: {names_of(numeric, most=40)}."
+        "No column was recognised as the energy. Name it with --energy, or name the meter's two readings with "
+        f"--meter-start FIRST --energy LAST. Numbers are in: {names_of(numeric, most=40)}."
     )
+
+
+def _with_its_start(column: Column, numeric: list[Column]) -> EnergySource:
+    """One of a meter's two readings is never a session's energy by itself, even if the user names it."""
+    for pair in named_pairs(numeric):
+        if column is pair.last:
+            return EnergySource(*pair)
+        if column is pair.first:
+            raise HistoryError(f"{quote(column.name)} is the meter's reading at the start. Pass {pair.flags}.")
+    if not _could_be_energy(column) and (chain := chained_pair(numeric, column)):
+        raise HistoryError(f"{quote(column.name)} looks like the meter's running total. Pass {chain.flags}.")
+    return EnergySource(column)
 
 
 def energy_amount(columns: list[Column], *, planned: bool) -> EnergySource | None:
@@ -51,14 +78,6 @@ def _could_be_energy(column: Column) -> bool:
 
 def _has_unit(column: Column) -> bool:
     return energy_unit(column.name) is not None or any(number.kwh_per_unit > 0 for number in column.numbers)
-
-
-def _meter_pair(numeric: list[Column]) -> EnergySource | None:
-    other = Sense.NOT_SESSION_ENERGY | Sense.MONEY
-    readings = [column for column in numeric if column.says(Sense.METER | Sense.ENERGY) and not column.says(other)]
-    starts = [column for column in readings if column.side == Sense.ARRIVAL]
-    ends = [column for column in readings if column.side == Sense.DEPARTURE]
-    return EnergySource(ends[0], starts[0]) if len(starts) == len(ends) == 1 else None
 
 
 def _is_finer(meter: EnergySource, amount: Column) -> bool:
