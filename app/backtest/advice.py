@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from app.backtest.comparison import NEAR_EQUAL, Comparison
+from app.backtest.comparison import Comparison
 from app.backtest.outcomes import Outcome
 from app.backtest.verdict import TIE, Verdict, judge
 
@@ -11,6 +11,11 @@ _SHARES = {
     "stranded": "strands {:.1%} of drivers, against {:.1%}",
     "promised": "promises {:.0%} of the need at plug-in, where load sharing promises nothing",
 }
+_GAINS = {
+    "fully_charged": "fill more cars",
+    "stranded": "have fewer drivers leave almost empty",
+    "promised": "promise drivers their energy at plug-in",
+}
 
 
 def headline(comparison: Comparison) -> str:
@@ -18,7 +23,9 @@ def headline(comparison: Comparison) -> str:
     if verdict.choice == "ampgate":
         return f"Use Ampgate: it earns {_lead(ours, verdict.rival)} than load sharing."
     if verdict.choice == "tie":
-        return "Ampgate and load sharing tie on value."
+        gains = " or to ".join(_GAINS[measure] for measure in verdict.wins)
+        equal = "it gives equal shares or " * _beats_equal_shares(comparison)
+        return f"A tie on value: keep load sharing, unless {equal}you want to {gains}."
     if not verdict.rival.left_short:
         return "Keep load sharing: it fills every car, so Ampgate has nothing to add."
     if "value" in verdict.losses:
@@ -48,7 +55,7 @@ def without_revisions(comparison: Comparison) -> Iterator[str]:
     """What is left for a backend that cannot pull forward, if the best policy does."""
     if comparison.recommended.pull_forward:
         plain = comparison.recommended_without_revisions
-        behind = ", which load sharing beats" * (plain.value < judge(comparison).rival.value * (1 - NEAR_EQUAL))
+        behind = ", so keep load sharing in that case" * (plain.value < judge(comparison).rival.value * (1 - TIE))
         yield (
             "Ampgate's best pulls forward, which needs a backend that applies revised plans. Without that, the best is "
             f"“{plain.label}”, at {comparison.share_of_bound(plain):.1%}{behind}."
@@ -62,13 +69,12 @@ def _why_tied(comparison: Comparison, verdict: Verdict) -> str:
         why = "load sharing already earns nearly all that anyone could"
     else:
         why = "what Ampgate gains by choosing between drivers, it spends on keeping its promises"
-    advice = " Switch only if you want what follows." if verdict.choice == "tie" else ""
-    return f"They earn within {TIE:.0%} of each other, because {why}.{advice}"
+    return f"They earn within {TIE:.0%} of each other, because {why}."
 
 
 def _alternatives(comparison: Comparison, verdict: Verdict) -> Iterator[str]:
     ours, by_value, equal = comparison.recommended, *map(comparison.outcome, ("value_first", "equal_shares"))
-    if verdict.choice != "ampgate" and ours.value > equal.value * (1 + TIE):
+    if verdict.choice != "ampgate" and _beats_equal_shares(comparison):
         yield (
             "The better load sharing serves whoever leaves first, so it has to know departures. If yours gives "
             f"equal shares, Ampgate earns {_lead(ours, equal)} than it does."
@@ -81,9 +87,14 @@ def _alternatives(comparison: Comparison, verdict: Verdict) -> Iterator[str]:
     for starter in (it for it in comparison.outcomes if it.name == "partial_starter" and it.settings):
         if ours.drivers.stranded - starter.drivers.stranded > TIE:
             yield (
-                f"With a starter, Ampgate strands {starter.drivers.stranded:.1%} of drivers instead of "
-                f"{ours.drivers.stranded:.1%}, and earns {comparison.share_of_bound(starter):.1%} of the bound."
+                "A starter puts every car's first kWh first in line. With one, Ampgate strands "
+                f"{starter.drivers.stranded:.1%} of drivers instead of {ours.drivers.stranded:.1%}, and earns "
+                f"{comparison.share_of_bound(starter):.1%} of the bound."
             )
+
+
+def _beats_equal_shares(comparison: Comparison) -> bool:
+    return comparison.recommended.value > comparison.outcome("equal_shares").value * (1 + TIE)
 
 
 def _clause(measure: str, ours: Outcome, theirs: Outcome) -> str:

@@ -4,6 +4,8 @@ from dataclasses import asdict
 from typing import Any
 
 from app.backtest import advice, drivers, wording
+from app.backtest._offers import offers, patch_warnings
+from app.backtest._understating import understated
 from app.backtest.comparison import Comparison
 from app.backtest.outcomes import Learning, Outcome
 from app.backtest.patches import patches
@@ -24,7 +26,15 @@ def backtest_json(scenario: Scenario, comparisons: list[Comparison]) -> dict[str
         "example_lines": {reason: group.lines for reason, group in scenario.clipped.items()},
         "chosen_with_hindsight": scenario.suggested | {"policy": "the recommended one earned the most on this history"},
         "notes": list(wording.notes(scenario)),
-        "capacities": [_comparison(each) | patches(scenario, each) for each in comparisons],
+        "capacities": [_comparison(each) | _settings(scenario, each) for each in comparisons],
+    }
+
+
+def _settings(scenario: Scenario, comparison: Comparison) -> dict[str, Any]:
+    return {
+        **patches(scenario, comparison),
+        "advised_patches": [offer.key for offer in offers(scenario, comparison)],
+        "patch_warnings": patch_warnings(scenario, comparison),
     }
 
 
@@ -34,6 +44,7 @@ def _drivers(scenario: Scenario) -> dict[str, Any]:
         "departure": "assumed_true" if sessions.stated_departure is None else "stated",
         "energy": "assumed_true" if sessions.stated_kwh is None else "stated",
         "silent": int(drivers.silent(sessions).sum()),
+        "understated": understated(sessions)._asdict(),
         "description": " ".join(f"Drivers {text}." for text in wording.statements(scenario)),
     }
 

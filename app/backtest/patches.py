@@ -2,21 +2,18 @@
 
 from typing import Any
 
+from app.backtest._rows import patched_rows
 from app.backtest.comparison import Comparison
 from app.backtest.outcomes import Outcome
 from app.backtest.scenario import Scenario
-from app.schemas.stations import StationSettings
 
-_CHOSEN = {"policy", "learner", "alpha", "partial_admission", "starter_kwh"}
-_VALUE_RANGE = ("min_value_per_kwh", "max_value_per_kwh")
+_CHOSEN = {"policy", "learner", "alpha", "phi", "slot_minutes", "pull_forward", "partial_admission", "starter_kwh"}
+_VALUE_RANGE = {"min_value_per_kwh", "max_value_per_kwh"}
 
 
 def patches(scenario: Scenario, comparison: Comparison) -> dict[str, dict[str, Any]]:
-    """Pulling forward is unsafe with a backend that ignores revised plans, so it has to be asked for by name."""
-    return {
-        "patch": _patch(scenario, comparison.recommended_without_revisions),
-        "patch_with_pull_forward": _patch(scenario, comparison.recommended),
-    }
+    """Each names every setting that makes its row, defaults too, so that nothing depends on what the station had."""
+    return {key: _patch(scenario, row) for key, row in patched_rows(comparison).items()}
 
 
 def has_real_prices(scenario: Scenario) -> bool:
@@ -27,9 +24,6 @@ def _patch(scenario: Scenario, outcome: Outcome) -> dict[str, Any]:
     """The station knows its capacity, chargers and wiring better than a history does, so those are never sent."""
     settings, options = outcome.settings, scenario.options
     assert settings, "only Ampgate's policies are recommended"
-    usual = StationSettings.model_fields
-    changed = {
-        name for name in ("phi", "slot_minutes", "pull_forward") if getattr(settings, name) != usual[name].default
-    }
-    prices = {name for name in _VALUE_RANGE if has_real_prices(scenario) or getattr(options, name) is not None}
-    return settings.model_dump(include=_CHOSEN | changed | prices)
+    # One end alone could cross the station's other end, and the whole body would be refused.
+    has_range = has_real_prices(scenario) or all(getattr(options, name) is not None for name in _VALUE_RANGE)
+    return settings.model_dump(include=_CHOSEN | _VALUE_RANGE if has_range else _CHOSEN)

@@ -9,7 +9,8 @@ from rich import box, progress
 from rich.console import Console
 from rich.table import Column, Table
 
-from app.backtest import advice, wording
+from app.backtest import _glossary, advice, wording
+from app.backtest._understating import handicap
 from app.backtest.comparison import Comparison, Progress
 from app.backtest.outcomes import LABELS, Outcome
 from app.backtest.scenario import Scenario
@@ -42,16 +43,22 @@ def show_assumptions(scenario: Scenario, console: Console) -> None:
 
 def show_results(comparisons: list[Comparison], console: Console, scenario: Scenario | None = None) -> None:
     """Without the scenario there is no telling which settings are safe to change, so whole stations are shown."""
+    console.print("\nAdvice", style="bold")
+    console.print(labelled((f"{it.station.capacity_kw:g} kW", advice.headline(it)) for it in comparisons))
     for comparison in comparisons:
         console.print(f"\nAt {comparison.station.capacity_kw:g} kW", style="bold")
-        console.print(_policies(comparison), f"* Ampgate's best. {wording.SCORES_EXPLAINED}\n")
-        console.print(advice.headline(comparison), style="bold")
-        console.print(labelled((("-", reason) for reason in advice.reasons(comparison)), width=1))
+        console.print(_policies(comparison), "* Ampgate's best\n")
+        reasons = [*advice.reasons(comparison), *(handicap(scenario.sessions) if scenario else ())]
+        console.print(labelled((("-", reason) for reason in reasons), width=1))
     if len(comparisons) > 1:
         console.print("\nValue by capacity", style="bold")
         console.print(_capacities(comparisons))
+    console.print("\nWhat the words mean", style="bold")
+    console.print(labelled(_glossary.rows(comparisons[0]).items()), wording.SCORES_EXPLAINED)
+    # A terminal shows the end of the output, so that is where the settings go.
     for comparison in comparisons:
-        console.print(f"\nSettings for {comparison.station.capacity_kw:g} kW", style="bold")
+        console.print(f"\nWhat to do at {comparison.station.capacity_kw:g} kW", style="bold")
+        console.print(advice.headline(comparison))
         if scenario:
             _show_patches(scenario, comparison, console)
         else:
@@ -59,9 +66,12 @@ def show_results(comparisons: list[Comparison], console: Console, scenario: Scen
 
 
 def _show_patches(scenario: Scenario, comparison: Comparison, console: Console) -> None:
-    console.print(f"To run Ampgate, send a body below to PATCH /stations/{{id}}. {wording.patch_caution(scenario)}")
-    for audience, body in wording.patch_texts(scenario, comparison):
-        console.print(f"\n{audience}")
+    if texts := list(wording.patch_texts(scenario, comparison)):
+        console.print(f"\nSend one body below to PATCH /stations/{{id}}. {wording.patch_caution(scenario)}")
+    for text, body in texts:
+        title, summary, *warnings = text.splitlines()
+        console.print(f"\n{title}", style="bold")
+        console.print(summary, labelled((("!", warning) for warning in warnings), width=1))
         console.print(body, soft_wrap=True)
 
 

@@ -5,10 +5,12 @@ from collections.abc import Iterator
 from typing import Any
 
 from app.backtest import advice, drivers
+from app.backtest._offers import offers
+from app.backtest._understating import handicap
 from app.backtest.comparison import NEAR_EQUAL, Comparison
 from app.backtest.history import RowGroup
 from app.backtest.outcomes import STRANDED_KWH, Outcome
-from app.backtest.patches import has_real_prices, patches
+from app.backtest.patches import has_real_prices
 from app.backtest.scenario import Scenario
 from app.backtest.sessions import CLIP_REASONS, Sessions
 
@@ -56,16 +58,17 @@ def settings_body(outcome: Outcome) -> dict[str, Any] | None:
 
 
 def patch_texts(scenario: Scenario, comparison: Comparison) -> Iterator[tuple[str, str]]:
-    """Whom each body for PATCH is meant for, and the body."""
-    plain, pulling = (json.dumps(body, indent=2) for body in patches(scenario, comparison).values())
-    if comparison.recommended.pull_forward:
-        yield f"If your backend applies every revised plan, “{comparison.recommended.label}”:", pulling
-    yield f"With any backend, “{comparison.recommended_without_revisions.label}”:", plain
+    """Each advised body for PATCH, after lines that say whom it is meant for and what it ends."""
+    for offer in offers(scenario, comparison):
+        yield "\n".join([offer.title, offer.summary, *offer.warnings]), offer.body
 
 
 def patch_caution(scenario: Scenario) -> str:
-    prices = "" if has_real_prices(scenario) else " The values here are not your prices, so no range is suggested."
-    return f"The policy is chosen with hindsight. The station keeps its capacity, chargers and wiring.{prices}"
+    prices = "" if has_real_prices(scenario) else " The values here are not your prices, so check the station's range."
+    return (
+        "These settings did best on this history, and may do less well in future. A body replaces all that it names. "
+        f"The station keeps its capacity, chargers, wiring and time zone.{prices}"
+    )
 
 
 def settings_text(outcome: Outcome) -> str:
@@ -118,6 +121,7 @@ def _what_was_stated(sessions: Sessions) -> str:
 def notes(scenario: Scenario) -> Iterator[str]:
     station, value_per_kwh = scenario.stations[0], scenario.sessions.value_per_kwh
     low, high = station.min_value_per_kwh, station.max_value_per_kwh
+    yield from handicap(scenario.sessions)
     if low == high:
         yield "Every kWh has the same price, so prices and α have nothing to choose between drivers."
     if below := int((value_per_kwh < low * (1 - 1e-9)).sum()):

@@ -44,20 +44,6 @@ def test_the_table_fits_80_columns_and_the_output_ends_with_settings(history):
     assert json.loads(output[output.rindex("{") :])["max_value_per_kwh"] == 0.75
 
 
-@pytest.mark.parametrize("values", [[], ["--paper-values"]], ids=["assumed", "modelled"])
-@pytest.mark.any_database
-def test_a_patch_keeps_the_stations_hardware_and_prices_and_pulls_forward_only_if_asked(api, tmp_path, values):
-    path = write(tmp_path / "h.csv", [row[:3] for row in congested(days=2)], "arrival,departure,energy_kwh")
-    (comparison,) = json_of("backtest", path, "--capacity-kw=10", *values)["capacities"]
-    hardware = {"charger": {"unit": "A"}, "circuits": [{"id": "main", "max_amps": 32}], "max_power_kw": 11}
-    before = api.station(**hardware, confirm_plans=True, timezone=ZONE, phi=1.5)
-    after = api.ok("PATCH", "/stations/depot", comparison["patch"])
-    kept = [*hardware, "confirm_plans", "timezone", "phi", "capacity_kw", "min_value_per_kwh", "pull_forward"]
-    assert [after[name] for name in kept] == [before[name] for name in kept]
-    after = api.ok("PATCH", "/stations/depot", comparison["patch_with_pull_forward"])
-    assert (after["pull_forward"], after["partial_admission"], after["charger"]) == (True, True, before["charger"])
-
-
 def test_statements_are_used_where_the_file_has_them_and_the_output_says_which(tmp_path):
     rows = list(guessing(congested(days=2)))
     stated, plain = write(tmp_path / "a.csv", rows, GUESSES), write(tmp_path / "b.csv", congested(days=2))

@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from itertools import pairwise
 
 import pytest
 
@@ -51,8 +52,30 @@ def test_a_capacity_has_the_charts_that_bear_on_its_verdict_and_its_settings(pag
     widths = [bar.locator("i").bounding_box()["width"] / bar.bounding_box()["width"] for bar in bars]
     measures = ("share_of_bound", "fully_charged", "stranded", "promised")
     assert widths == pytest.approx([equal[name] for name in measures], abs=0.005)
-    bodies = list(map(json.loads, section.locator("pre").all_inner_texts()))
-    assert bodies == [comparison["patch_with_pull_forward"], comparison["patch"]]
+
+
+def test_the_advised_settings_and_their_warnings_come_before_any_figure(page, written):
+    page.goto(written[0].as_uri())
+    section, comparison = page.locator("main > *").first, written[1]["capacities"][0]
+    advised = comparison["advised_patches"]
+    assert advised == ["patch_with_pull_forward", "patch_with_starter"]
+    assert list(map(json.loads, section.locator("pre").all_inner_texts())) == [comparison[key] for key in advised]
+    warnings = [warning for key in advised for warning in comparison["patch_warnings"][key]]
+    assert section.locator(".warning").all_inner_texts() == warnings
+
+
+def test_the_words_of_the_tables_are_explained(page, written):
+    page.goto(written[0].as_uri())
+    headings = set(page.locator("thead th").all_text_contents()) - {"Policy", "Value", "kWh"}
+    assert {*headings, "Left short", "Starter"} <= set(page.locator("dt").all_inner_texts())
+
+
+def test_no_line_can_cover_the_one_beneath_it(page, written):
+    page.goto(written[0].as_uri())
+    measure = "charts => charts.map(it => [...it.children].map(line => parseFloat(getComputedStyle(line).strokeWidth)))"
+    drawn = page.locator("svg svg").evaluate_all(measure)
+    assert max(map(len, drawn)) == 3
+    assert all(beneath - above >= 2 for widths in drawn for beneath, above in pairwise(widths))
 
 
 def test_learning_is_charted_where_it_is_what_wins(tmp_path):

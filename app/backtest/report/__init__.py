@@ -2,7 +2,9 @@
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from app.backtest import advice, wording
+from app.backtest import _glossary, advice, wording
+from app.backtest._offers import offers
+from app.backtest._understating import handicap
 from app.backtest.comparison import Comparison
 from app.backtest.history import REASONS, History
 from app.backtest.report import charts
@@ -18,6 +20,9 @@ def render_report(title: str, scenario: Scenario, comparisons: list[Comparison])
         scenario=scenario,
         comparisons=comparisons,
         reading=_reading(scenario.history),
+        cautions=[*scenario.history.warnings, *handicap(scenario.sessions)],
+        glossary=_glossary.COLUMNS | _glossary.rows(comparisons[0]),
+        offers=offers,
         advice=advice,
         charts=charts,
         wording=wording,
