@@ -19,7 +19,8 @@ _UNIT_FLAGS = "--energy-unit kwh or --energy-unit wh"
 
 
 def read_energy(body: Body, source: EnergySource, options: ReadOptions) -> Amounts:
-    stated = options.energy_unit or next(filter(None, (energy_unit(column.name) for column in source.columns)), None)
+    named = energy_unit(source.column.name) or energy_unit(source.columns[-1].name)
+    stated = options.energy_unit or named
     numbers = _read_amounts(body, source, options, stated)
     typed = ~np.isnan(numbers.kwh_per_unit)
     bare = numbers.values[~typed & (numbers.values > 0)]
