@@ -31,7 +31,7 @@ class SimulatedChargePoint(ChargePoint):
         super().__init__(id, connection=None, response_timeout=10)
         self.clock, self.max_periods = clock, max_periods
         self.transaction_id: int | None = None
-        self.profiles: dict[str, dict[str, Any]] = {}  # by purpose
+        self.profiles: dict[str, dict[str, Any]] = {}  # of each purpose, the one that is in force
         self._joules, self._metered_until = 0.0, int(clock())
 
     async def go_online(self, url: str) -> None:
@@ -66,8 +66,18 @@ class SimulatedChargePoint(ChargePoint):
             await self.call(message)
 
     @on("SetChargingProfile")
-    def on_profile(self, cs_charging_profiles: dict[str, Any], **_: Any) -> Any:
-        return call_result.SetChargingProfile("Accepted" if self.install(cs_charging_profiles) else "Rejected")
+    def on_profile(self, connector_id: int, cs_charging_profiles: dict[str, Any]) -> Any:
+        is_installed = self.install(cs_charging_profiles | {"connector_id": connector_id})
+        return call_result.SetChargingProfile("Accepted" if is_installed else "Rejected")
+
+    @on("ClearChargingProfile")
+    def on_clear(self, **criteria: Any) -> Any:
+        wanted = {"charging_profile_id": criteria["id"]} if "id" in criteria else criteria
+        found = [purpose for purpose, profile in self.profiles.items() if wanted.items() <= profile.items()]
+        self.watt_hours()  # what was drawn so far was drawn under these profiles
+        for purpose in found:
+            del self.profiles[purpose]
+        return call_result.ClearChargingProfile("Accepted" if found else "Unknown")
 
     @on("RemoteStopTransaction")
     def on_remote_stop(self, transaction_id: int) -> Any:
@@ -85,7 +95,7 @@ class SimulatedChargePoint(ChargePoint):
         if len(periods) > self.max_periods or (purpose == "TxProfile" and not is_ours):
             return False
         self.watt_hours()  # what was drawn so far was drawn under the old profile
-        self.profiles[purpose] = profile
+        self.profiles[purpose] = max(profile, self.profiles.get(purpose, profile), key=_precedence)
         log.info("%s: %s", purpose, ", ".join(f"{it['limit']} from {it['start_period']} s" for it in periods))
         return True
 
@@ -109,6 +119,11 @@ class SimulatedChargePoint(ChargePoint):
     async def _listen(self) -> None:
         with contextlib.suppress(ConnectionClosed):
             await self.start()
+
+
+def _precedence(profile: dict[str, Any]) -> tuple[bool, int]:
+    """A connector's own profile beats one for the whole charger. After that, the higher stack level wins."""
+    return bool(profile.get("connector_id")), profile["stack_level"]
 
 
 def _limit(profile: dict[str, Any], moment: int) -> float | None:

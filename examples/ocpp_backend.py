@@ -65,7 +65,8 @@ class Charger(ChargePoint):
         super().__init__(id, connection, response_timeout=10)
         self.reporter, self.dispatcher, self.unit = reporter, dispatcher, unit
         self.is_blocked = False
-        self._answering = asyncio.Lock()
+        self._is_cleared: bool | None = None
+        self._answering, self._installing = asyncio.Lock(), asyncio.Lock()
 
     async def route_message(self, raw_msg: str) -> None:
         async with self._answering:
@@ -75,16 +76,17 @@ class Charger(ChargePoint):
         """Whether the charger accepted it, or None if no answer came."""
         async with self._answering:  # it would refuse a profile for a transaction whose id it has yet to hear
             message = call.SetChargingProfile(**camel_to_snake_case(payload))
-        try:
-            answer = await self.call(message)
-        except (TimeoutError, ConnectionClosed):
-            return None
-        return answer is not None and answer.status == "Accepted"  # `call` gives None for a CALLERROR
+        return await self._agrees(message, "Accepted")
 
     async def install_default(self) -> None:
-        self.is_blocked = await self.set_profile(_default_profile(self.unit)) is False
+        """Another backend's default would beat ours if it is on a connector, or on a higher stack level."""
+        async with self._installing:
+            if not self._is_cleared:  # only once, because a car could draw full power until ours is back
+                clear = call.ClearChargingProfile(charging_profile_purpose="TxDefaultProfile")
+                self._is_cleared = await self._agrees(clear, "Accepted", "Unknown")  # Unknown: it had none
+            self.is_blocked = False in (self._is_cleared, await self.set_profile(_default_profile(self.unit)))
         if self.is_blocked:
-            log.error("%s refused the default profile, so it may not charge", self.id)
+            log.error("%s refused to replace its default profiles, so it may not charge", self.id)
 
     @on("BootNotification")
     def on_boot(self, **_: Any) -> Any:
@@ -102,6 +104,7 @@ class Charger(ChargePoint):
 
     @on("StatusNotification")
     def on_status(self, **_: Any) -> Any:
+        """No status ends a charge. A car that is full may draw again, on the profile that its charger still holds."""
         return call_result.StatusNotification()
 
     @on("Authorize")
@@ -127,6 +130,13 @@ class Charger(ChargePoint):
     async def on_stop(self, transaction_id: int, meter_stop: int, **_: Any) -> Any:
         await self.reporter.report("finish", self.id, transaction_id, meter_stop)
         return call_result.StopTransaction()
+
+    async def _agrees(self, message: object, *statuses: str) -> bool | None:
+        try:
+            answer = await self.call(message)
+        except (TimeoutError, ConnectionClosed):
+            return None
+        return answer is not None and answer.status in statuses  # `call` gives None for a CALLERROR
 
     def _status(self, id_tag: str) -> str:
         return "Blocked" if self.is_blocked else "Accepted" if id_tag in self.reporter.drivers else "Invalid"

@@ -1,4 +1,4 @@
-"""Tells Ampgate what happens at one station: a car plugs in, its meter is read, it leaves.
+"""Tells Ampgate what happens at one station: a car plugs in, its meter is read, its transaction ends.
 
 A request's id follows from its transaction, and its `metadata` holds the rest, so a restart has nothing to lose.
 """

@@ -9,6 +9,8 @@ from decimal import Decimal
 from functools import partial, wraps
 
 import numpy as np
+from ocpp.exceptions import NotSupportedError
+from ocpp.routing import on
 
 from app.charging.terms import RENEWAL_SECONDS
 from examples.ampgate_client import Ampgate
@@ -65,9 +67,17 @@ class WatchedChargePoint(SimulatedChargePoint):
     def __init__(self, id, grid, max_periods):
         super().__init__(id, clock=lambda: MIDNIGHT + grid.now, max_periods=max_periods)
         self.grid, self.accepted, self.refuses, self.refusals, self.online = grid, [], None, 0, True
+        self.defaults_offered = 0
+
+    @on("ClearChargingProfile")
+    def on_clear(self, **criteria):
+        if self.refuses == "ClearChargingProfile":
+            raise NotSupportedError
+        return super().on_clear(**criteria)
 
     def install(self, profile):
         purpose = profile["charging_profile_purpose"]
+        self.defaults_offered += purpose == "TxDefaultProfile"
         if purpose == self.refuses or not super().install(profile):
             self.refusals += 1
             return False
@@ -103,12 +113,14 @@ class Depot:
         for id in self.chargers:
             await self.disconnect(id)
 
-    async def boot(self, id, refuses=None):
+    async def boot(self, id, refuses=None, left_behind=None):
         charger = self.chargers[id] = WatchedChargePoint(id, self.grid, self.max_periods)
         charger.refuses = refuses
+        if left_behind:
+            charger.profiles["TxDefaultProfile"] = left_behind
         await charger.go_online(self.url)
         await charger.boot()
-        await until(lambda: "TxDefaultProfile" in charger.profiles or charger.refusals == 2)
+        await until(lambda: charger.defaults_offered == 2)  # one on connecting, and one on booting
         return charger
 
     async def arrive(self, id, badge=None):

@@ -4,7 +4,7 @@ from ocpp.v16 import call
 
 from examples.ocpp_backend import DRIVERS
 from examples.reporter import Wish
-from tests.examples.depot import open_depot, story, until
+from tests.examples.depot import MIDNIGHT, open_depot, story, until
 from tests.support.client import at
 
 # The first borrows all that it can at once, and has to give some back when the second comes.
@@ -154,10 +154,44 @@ async def test_plans_arrive_although_the_cursor_has_expired(api):
     assert (depot.grid.draws["urgent"][0] >= 10_000, depot.grid.overloads) == (True, [])
 
 
+@pytest.mark.parametrize(("connector_id", "stack_level"), [(1, 0), (0, 3)], ids=["on a connector", "on a higher level"])
 @story
-async def test_a_charger_that_refuses_the_default_profile_may_not_charge(api):
+async def test_a_default_profile_left_by_another_backend_gives_no_car_power(api, connector_id, stack_level):
+    schedule = {"charging_rate_unit": "A", "charging_schedule_period": [{"start_period": 0, "limit": 16}]}
+    old = {"charging_profile_id": 9, "charging_profile_purpose": "TxDefaultProfile", "charging_schedule": schedule}
     async with open_depot(api, PAIR) as depot:
-        charger = await depot.boot("parked", refuses="TxDefaultProfile")
+        charger = await depot.boot(
+            "parked", left_behind=old | {"connector_id": connector_id, "stack_level": stack_level}
+        )
+        await depot.disconnect("parked")
+        charger.transaction_id = 1
+        assert charger.watts(MIDNIGHT) == 0
+
+
+@story
+async def test_a_full_car_keeps_its_place_so_that_it_can_resume(api):
+    async with open_depot(api, PAIR) as depot:
+        parked = await depot.arrive("parked")
+        await parked.call(call.StatusNotification(1, "NoError", "SuspendedEV"))
+        await depot.arrive("urgent")
+        assert depot.record("parked")["status"] == "admitted"
+    assert depot.grid.overloads == []
+
+
+@story
+async def test_finishing_a_car_whose_transaction_goes_on_overloads_the_site(api):
+    async with open_depot(api, PAIR) as depot:
+        await depot.arrive("parked")
+        api.ok("POST", f"/requests/{depot.record('parked')['id']}/finish", {})
+        await depot.arrive("urgent")
+    assert depot.grid.total().max() > 16_000
+
+
+@pytest.mark.parametrize("refuses", ["TxDefaultProfile", "ClearChargingProfile"])
+@story
+async def test_a_charger_that_refuses_to_replace_its_default_profile_may_not_charge(api, refuses):
+    async with open_depot(api, PAIR) as depot:
+        charger = await depot.boot("parked", refuses=refuses)
         await charger.plug_in("parked")
     assert (charger.transaction_id, api.all("/requests")) == (None, [])
 
