@@ -1,16 +1,26 @@
-"""A station's bookings as the engine holds them. It is built from them alone, and kept only to save that work."""
+"""A station's book, with its cars known by id. It is built from the bookings, and kept only to save that work."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
-from app.charging import limits
+from app.charging import _envelopes, limits
+from app.charging._envelopes import Stray
 from app.charging.booking import Booking
+from app.charging.engine.book import NEVER
 from app.charging.engine.rows import START
 from app.charging.records import Pledges, Prices, Reservation, all_runs, as_cars
+from app.charging.rollout import _envelope, _holder_of
 from app.charging.schedule import Period, Schedule
 from app.charging.site import Site
 from app.charging.terms import Terms
 
 _NOTHING = Reservation(0, 0, b"")
+
+
+class _Pin(NamedTuple):
+    plans: object  # from which it was made
+    until: int  # one of their periods ends, which may lower it in the running slot
+    strays: list[Stray]
 
 
 class Ledger:
@@ -37,6 +47,8 @@ class Ledger:
         self.site.restore_runs(as_cars(requests, [booking.progress_at(now) for booking in bookings]), runs, ends)
         if pledges:
             self.site.restore_pledges(pledges)
+        self._pins: dict[str, _Pin] = {}
+        self._keep_pins({booking.id: booking for booking in bookings if booking.handover.pinned})
 
     def __contains__(self, id: str) -> bool:
         return id in self._numbers
@@ -47,6 +59,7 @@ class Ledger:
         self.ids.append(id)
 
     def remove(self, id: str) -> None:
+        self._unpin(id)
         self.site.remove(self._numbers.pop(id))
 
     def update(self, booking: Booking, now: int) -> bool:
@@ -54,7 +67,7 @@ class Ledger:
         return self.site.update(self._numbers[booking.id], booking.progress_at(now))
 
     def replan(self, id: str) -> None:
-        """Have the next revision fit this car's rows to what it is owed."""
+        """Have the next revision fit this car's reservation to what it is owed."""
         self.site.cars[self._numbers[id]]["moved"] = True
 
     def set_waiting(self, id: str, waiting: bool) -> None:
@@ -68,5 +81,29 @@ class Ledger:
         self.site.pin(self._numbers[id], periods)
 
     def take_revised(self) -> dict[str, tuple[Schedule, Reservation]]:
-        """Each car whose rows were written since the last call, with its plan from now on and its reservation."""
+        """Each car whose cells were written since the last call, with its plan from now on and its reservation."""
         return {self.ids[number]: self.site.plan(number) for number in self.site.take_revised()}
+
+    def _keep_pins(self, pinned: Mapping[str, Booking]) -> None:
+        """Have the envelopes of just these cars on the limits."""
+        for id in self._pins.keys() - pinned.keys():
+            self._unpin(id)
+        now = self.site.now
+        for id, booking in pinned.items():
+            plans, old = (booking.handover.earlier, booking.schedule), self._pins.get(id)
+            if old is None or old.until <= now or old.plans != plans:
+                self._unpin(id)
+                self._pins[id] = self._pin_envelope(booking, plans, now)
+
+    def _pin_envelope(self, booking: Booking, plans: object, now: int) -> _Pin:
+        holder, arrival, strays = _holder_of(booking, at_charger=True), booking.request.arrival, []
+        self.pin(booking.id, held := _envelope(holder, booking.schedule))
+        if holder.former or arrival > now:
+            strays = _envelopes.strays_of(self.site._binder, holder.outlet, held, holder.former, counted_from=arrival)
+            _envelopes.count(self.site._binder, strays, +1)
+        return _Pin(plans, min((period.end for period in held if period.end > now), default=NEVER), strays)
+
+    def _unpin(self, id: str) -> None:
+        if pin := self._pins.pop(id, None):
+            self.pin(id, ())
+            _envelopes.count(self.site._binder, pin.strays, -1)

@@ -3,21 +3,23 @@
 The bookings are the truth. The ledger is built from them when needed, and behaves the same whether or not it was.
 """
 
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from app.charging import metering, rollout, schedule
 from app.charging.booking import Booking, Change
-from app.charging.handover import Handover, Replaced
+from app.charging.handover import Handover, Replaced, _after_replugging, _is_at_charger
 from app.charging.ledger import Ledger
 from app.charging.profiles import resend_time
 from app.charging.records import Pledges, Prices
-from app.charging.rollout import Holder, Overload, Step
+from app.charging.rollout import Holder, Overload, Step, _holder_of
 from app.charging.schedule import Schedule
 from app.charging.site import Site
 from app.charging.terms import Terms
 
 REBUILD_SECONDS = 86_400  # a ledger only grows, so it is built afresh this often
+_BYTES_PER_BOOKING = 2500  # about, with a plan of a dozen periods
 
 
 class Plans:
@@ -39,6 +41,9 @@ class Plans:
         self._pledges = pledges
         self._ledger: Ledger | None = None
         self._in_handover = {id: it.holds_until for id, it in self.bookings.items() if _needs_watching(it.handover)}
+
+    def __sizeof__(self) -> int:
+        return _BYTES_PER_BOOKING * len(self.bookings) + (sys.getsizeof(self._ledger.site) if self._ledger else 0)
 
     @property
     def ledger(self) -> Ledger:
@@ -70,6 +75,7 @@ class Plans:
             ledger, self.now = self.ledger, moment
             ledger.site.advance(moment)
             self._keep_reservations()
+            self._pin_envelopes()
             for booking in waiting:  # the engine has counted energy that they were not given
                 ledger.update(self.bookings[booking.id], moment)
         else:
@@ -111,15 +117,32 @@ class Plans:
         """Take bookings whose stay, power or place may have changed too. Each gives way itself if it no longer fits."""
         self._drop_ledger()
         shortfalls = {it.id: self.bookings.get(it.id, it).shortfall for it in bookings}
-        for booking in bookings:
-            self._keep(booking)
+        kept = [self._keep(self._without_stale_plan(booking)) for booking in bookings]
         for booking in bookings:
             self.ledger.replan(booking.id)
-        self._pin_envelopes()
         self.site.refit(move_others=False)
         self._revise(before=shortfalls)
-        for booking in bookings:  # its old plan, which may have run for longer, no longer keeps it on the book
-            self.ledger.update(self.bookings[booking.id], self.now)
+        for given, old in zip(bookings, kept, strict=True):
+            if (booking := self.bookings[old.id]).revision == old.revision and old.schedule != given.schedule:
+                booking = self._issue(booking, booking.schedule, interim=bool(booking.handover.target))  # an empty one
+                self._schedule()
+            self.ledger.update(booking, self.now)  # its old plan, which may have run for longer, no longer counts
+
+    def _without_stale_plan(self, booking: Booking) -> Booking:
+        """After a change of outlet, its plan stands for another current, and is one that its charger may still hold."""
+        old, new = self.bookings.get(booking.id, booking).request.outlet, booking.request.outlet
+        if old == new:
+            return booking
+        now, handover = self.now, booking.handover
+        if stale := schedule.after(booking.schedule, now):
+            replaced, target = Replaced(booking.revision, now, stale), schedule.after(booking.target, now)
+            if self.terms.confirm_plans:
+                handover = handover.after_publishing(replaced, arrival=booking.request.arrival, resend_at=None)
+            else:  # until the next entry of the feed replaces it
+                handover = handover._replace(earlier=(replaced,))
+            handover = handover._replace(target=target)
+        past = schedule.before(booking.schedule, now)
+        return booking._replace(schedule=past, handover=_after_replugging(handover, old, new))
 
     def _revise(self, *, due: int = 0, unpinned: bool = False, before: Mapping[str, int] | None = None) -> None:
         for booking in self._waiting():
@@ -132,9 +155,8 @@ class Plans:
         self._publish(before)
 
     def _pin_envelopes(self) -> bool:
-        pinned = [it for it in self._watched() if it.handover.pinned]
-        for booking in pinned:
-            self.ledger.pin(booking.id, booking.handover.earlier_periods + booking.schedule)
+        """Says whether any car is pinned."""
+        self.ledger._keep_pins(pinned := {it.id: it for it in self._watched() if it.handover.pinned})
         return bool(pinned)
 
     def _publish(self, shortfalls: Mapping[str, int] | None = None) -> None:
@@ -158,13 +180,12 @@ class Plans:
             booking = self.bookings[id]
             if id not in issued and (not booking.revision or (confirming and booking.shortfall != shortfalls[id])):
                 self._issue(booking, booking.schedule)
-        if confirming and any(self.bookings[id].handover.pinned for id in issued):  # their chargers may now hold more
+        if any(self.bookings[id].handover.pinned for id in issued):  # their chargers may now hold more
             self._pin_envelopes()
-            self._keep_reservations()
         self._schedule()
 
     def _keep_reservations(self) -> None:
-        """Note the rows that have changed with no change of plan."""
+        """Note the reservations that have changed with no change of plan."""
         for id, (_, reservation) in self.ledger.take_revised().items():
             self._keep(self.bookings[id]._replace(reservation=reservation))
 
@@ -187,7 +208,8 @@ class Plans:
         in_doubt = [it for it in self._watched() if it.handover.earlier and it.id not in changed]
         plans = changed | {it.id: (it.schedule, it.schedule) for it in in_doubt} if in_doubt else changed
         in_order = not self.terms.confirm_plans
-        holders = None if in_order and len(plans) == 1 else {id: self._holder(self.bookings[id]) for id in plans}
+        is_simple = in_order and len(plans) == 1 and not self._in_handover
+        holders = None if is_simple else {id: self._holder(self.bookings[id]) for id in plans}
         return list(rollout.roll_out(self.site, plans, holders, in_order=in_order))
 
     def _aim(self, booking: Booking, target: Schedule | None) -> None:
@@ -196,10 +218,8 @@ class Plans:
             self.ledger.set_waiting(booking.id, target is not None)
 
     def _holder(self, booking: Booking) -> Holder:
-        request, handover = booking.request, booking.handover
-        at_charger = self.terms.confirm_plans and request.arrival <= self.now
-        earlier = handover.earlier_periods if at_charger else None
-        return Holder(request.outlet, request.power, earlier, handover.pinned)
+        at_charger = self.terms.confirm_plans and _is_at_charger(booking.handover, booking.request.arrival, self.now)
+        return _holder_of(booking, at_charger=at_charger)
 
     def _withdraw_plan(self, booking: Booking, *, has_left: bool) -> Booking:
         """End the plan now. Only a car that is still there can go on drawing what its charger holds."""
@@ -217,6 +237,9 @@ class Plans:
             replaced, arrival = Replaced(booking.revision, self.now, booking.schedule), booking.request.arrival
             resend_at = resend_time(plan, now=self.now, charger=booking.charger)
             handover = handover.after_publishing(replaced, arrival=arrival, resend_at=resend_at)
+        elif handover.is_open:
+            handover = Handover(handover.confirmed)
+            self.ledger.set_waiting(booking.id, False)
         booking = self._keep(booking._replace(schedule=plan, revision=booking.revision + 1, handover=handover))
         self.changes.append(Change(self.now, booking, interim))
         return booking

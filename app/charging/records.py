@@ -1,6 +1,7 @@
 """What goes into the engine and comes out of it."""
 
 import math
+from collections import namedtuple
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -47,7 +48,7 @@ class Decision(NamedTuple):
 
 
 class Reservation(NamedTuple):
-    """A car's rows of the ledger as of some time.
+    """A car's cells in the book as of some time.
 
     With no `slot_seconds`, the bytes are the engine's runs, each starting so many seconds after `as_of`. Otherwise they
     are watts held and planned, in pairs, for each slot from then on, as the first release stored them.
@@ -92,6 +93,7 @@ class Pledges(NamedTuple):
     slot_seconds: int
     levels: Sequence[float]
     cuts: Sequence[int] = ()  # where one of those slots is cut in two, each with a level of its own
+    repeats: Sequence[int] = ()  # if there are any, for how many slots each level holds
 
 
 class Progress(NamedTuple):
@@ -115,7 +117,13 @@ class Progress(NamedTuple):
         return cls(until, until, asked if request.departure else 0, asked or ANY_ENERGY)
 
 
-_OFF_THE_BOOK = (0,) * (len(CAR.names or ()) - (CAR.names or ()).index("gone_at"))
+def _rows_of(kind: np.dtype[Any]) -> Any:
+    """A maker of rows for such a table, which takes their fields by name. Those left out are 0."""
+    names = kind.names or ()
+    return namedtuple("Row", names, defaults=[0] * len(names))
+
+
+_CarRow = _rows_of(CAR)
 
 
 def as_cars(requests: Iterable[Request], progress: Iterable[Progress] | None = None) -> Records:
@@ -126,24 +134,28 @@ def as_cars(requests: Iterable[Request], progress: Iterable[Progress] | None = N
 
 
 def _row(request: Request, progress: Progress) -> tuple[Any, ...]:
-    outlet, least = request.outlet, request.least_kwh
-    return (
-        *request.power,
-        line_bits(outlet.lines),
-        outlet.volts,
-        outlet.phases,
-        0,
-        0,
-        circuit_key(outlet.circuit),
-        *request[:5],
-        request.density,
-        least is not None,
-        joules(least) if least else 0,
-        request.left_at or (NEVER if request.overstays else request.departure),
-        NEVER,
-        *progress,
-        *_OFF_THE_BOOK,
+    power, outlet, least = request.power, request.outlet, request.least_kwh
+    row: tuple[Any, ...] = _CarRow(
+        min_power=power.least,
+        max_power=power.most,
+        step=power.step,
+        circuit=circuit_key(outlet.circuit),
+        lines=line_bits(outlet.lines),
+        volts=outlet.volts,
+        phases=outlet.phases,
+        asked_at=request.asked_at,
+        arrival=request.arrival,
+        departure=request.departure,
+        energy_kwh=request.energy_kwh,
+        value=request.value,
+        density=request.density,
+        partial=least is not None,
+        least=joules(least) if least else 0,
+        leaves_at=request.left_at or (NEVER if request.overstays else request.departure),
+        need=NEVER,
+        **progress._asdict(),
     )
+    return row
 
 
 def earnings(cars: Records) -> NDArray[np.float64]:

@@ -4,20 +4,26 @@ A decrease can always be sent, and an increase once there is room for it. With c
 when its charger confirms it. Without, it makes room at once, and the backend has to send the steps in their order.
 
 Room is counted by the most that each charger may give in a slot. Those can add up to more than a limit after it is
-lowered, or after two slots become one. In such a slot, a car gets nothing at any instant that it may not hold already.
+lowered, or after two slots become one. A car then gets only what it may hold already, or what fits beside the others.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from app.charging.engine import room
-from app.charging.schedule import Schedule, after, before, exceeds, from_rows, from_steps, lower_of, on_grid, upper_of
+from app.charging import _envelopes
+from app.charging._envelopes import Former, Room
+from app.charging.booking import Booking
+from app.charging.engine.rollout import PARTY
+from app.charging.records import _rows_of
+from app.charging.schedule import Schedule, after, before, exceeds, from_steps, lower_of, upper_of
 from app.charging.site import Site
 from app.charging.terms import Outlet, Power
 from app.charging.wiring import Gauge
+
+_Party = _rows_of(PARTY)
 
 
 class Step(NamedTuple):
@@ -32,7 +38,8 @@ class Holder(NamedTuple):
     outlet: Outlet = Outlet()
     power: Power = Power(0, 2**31)
     earlier: Schedule | None = None  # the periods of other plans that its charger may hold; None if plans count at once
-    pinned: bool = False  # then the ledger already counts the envelope
+    pinned: bool = False  # then the book already counts the envelope
+    former: Former = ()  # more such plans, which were made for another outlet
 
 
 class Overload(NamedTuple):
@@ -54,6 +61,8 @@ def roll_out(
     A car that cannot have all of its new plan yet gets an interim one. Sent in order, every car gets there in the end.
     """
     holders = holders or {}
+    if any(it.former for it in holders.values()):
+        return _Rollout(site, plans, holders, in_order).steps()
     may_not_fit = len(plans) > 1 or any(it.pinned for it in holders.values())  # a pin can lie above a lowered limit
     falling: list[Step] = []
     rising: list[Step] = []
@@ -61,91 +70,143 @@ def roll_out(
         if new != old:
             (rising if may_not_fit and exceeds(new, old) else falling).append(Step(key, new))
         if len(rising) > in_order:
-            return _Rollout(site, plans, holders).steps(in_order)
+            return _Rollout(site, plans, holders, in_order).steps()
     return iter(falling + rising)  # the new plans fit together, so the last to be sent fits whatever it adds
 
 
 def overloads(site: Site, plans: Mapping[str, Schedule], holders: Mapping[str, Holder]) -> list[Overload]:
     """Where the envelopes of these cars, which are all that there are, exceed a limit."""
     schedules = list(plans.values())
-    left = _room(site, [holders[key] for key in plans], schedules, schedules, alone=True)
-    edges, gauges, found = [site.now, *left.ends.tolist()], [None, *site.wiring.gauges], list[Overload]()
-    for row in np.flatnonzero((left.idle < 0).any(axis=1)).tolist():
-        steps = zip(edges, [*np.maximum(-left.idle[row], 0).tolist(), 0], strict=True)
-        periods = from_steps(steps, start=edges[0], end=edges[-1])
-        found += [Overload(start, end, gauges[row], excess) for start, end, excess in periods]
+    room, _ = _survey(site, [holders[key] for key in plans], schedules, schedules, alone=True)
+    found: list[Overload] = []
+    for row, edges, excesses in room.excesses():
+        periods = from_steps(zip(edges, [*excesses.tolist(), 0], strict=True), start=edges[0], end=edges[-1])
+        found += [Overload(start, end, site.wiring.gauges[row - 1] if row else None, by) for start, end, by in periods]
     return found
 
 
-def _room(site: Site, holders: list[Holder], sent: list[Schedule], new: list[Schedule], *, alone: bool) -> room.Room:
-    parties = [(*it.power, *site.wiring.way_from(it.outlet), it.pinned, it.earlier is not None) for it in holders]
-    held = [(it.earlier or ()) + plan for it, plan in zip(holders, sent, strict=True)]
-    return site.room(np.array(parties, room.PARTY), held, new, alone=alone)
+def _holder_of(booking: Booking, *, at_charger: bool) -> Holder:
+    request, handover = booking.request, booking.handover
+    former = [(plan.outlet, plan.schedule) for plan in handover.earlier if plan.outlet is not None]
+    earlier = handover.earlier_periods if at_charger else None
+    return Holder(request.outlet, request.power, earlier, handover.pinned, former)
+
+
+def _envelope(holder: Holder, newest: Schedule) -> Schedule:
+    """The periods, which overlap, of all that the charger may give at its car's outlet."""
+    return (
+        (holder.earlier or ()) + newest + (_envelopes.at_outlet(holder.former, holder.outlet) if holder.former else ())
+    )
+
+
+def _survey(
+    site: Site, holders: Sequence[Holder], sent: Sequence[Schedule], new: Sequence[Schedule], *, alone: bool
+) -> tuple[Room, dict[int, list[_envelopes.Stray]]]:
+    """The room, and the stray load that it has put on the limits for each car."""
+    held = list(map(_envelope, holders, sent))
+    strays = {
+        car: _envelopes.strays_of(site._binder, it.outlet, held[car], it.former)
+        for car, it in enumerate(holders)
+        if it.former and (alone or not it.pinned)
+    }
+    room = site.room(np.array([_party(site, it) for it in holders], PARTY), held, new, alone=alone)
+    for own in strays.values():
+        _envelopes.count(room.binder, own, +1)
+    return room, strays
+
+
+def _party(site: Site, holder: Holder) -> object:
+    (least, most, step), (first_tap, end_tap) = holder.power, site.wiring.way_from(holder.outlet)[-2:]
+    return _Party(
+        min_power=least,
+        max_power=most,
+        step=step,
+        first_tap=first_tap,
+        end_tap=end_tap,
+        pinned=holder.pinned,
+        keeps_earlier=holder.earlier is not None,
+        replugged=bool(holder.former),
+    )
 
 
 class _Rollout:
     """Cars are numbered in the order of `plans`."""
 
     def __init__(
-        self, site: Site, plans: Mapping[str, tuple[Schedule, Schedule]], holders: Mapping[str, Holder]
+        self, site: Site, plans: Mapping[str, tuple[Schedule, Schedule]], holders: Mapping[str, Holder], in_order: bool
     ) -> None:
-        self._now, self._keys = site.now, list(plans)
+        self._now, self._keys, self._in_order = site.now, list(plans), in_order
         self._sent, self._new = [old for old, _ in plans.values()], [new for _, new in plans.values()]
         self._holders = [holders.get(key) or Holder() for key in plans]
-        self._room = _room(site, self._holders, self._sent, self._new, alone=False)
+        self._room, self._strays = _survey(site, self._holders, self._sent, self._new, alone=False)
+        self._waiting = np.array(self._queue(), np.int64)
 
-    def steps(self, in_order: bool) -> Iterator[Step]:
-        waiting = self._queue()
-        while waiting:
-            for car in waiting if self._is_exceeded() else ():
-                self._mark_rises(car)
-            served = room.send_whole(self._room, order := np.array(waiting))
-            yield from (Step(self._keys[car], self._new[car]) for car in order[:served].tolist())
-            waiting = order[served:].tolist()
-            if not (step := next(filter(None, (self._send_part(car, in_order) for car in waiting)), None)):
-                return
-            yield step
+    def steps(self) -> Iterator[Step]:
+        """Whole plans go as soon as they fit. When none does, the next car in the queue gets what it can have."""
+        yield from self._send_whole()
+        has_made_room = True
+        while has_made_room:
+            has_made_room = False
+            for car in self._waiting.tolist():
+                if self._is_behind(car) and (step := self._send_part(car)):
+                    yield step
+                    if self._holders[car].earlier is None:
+                        has_made_room = True
+                        yield from self._send_whole()
 
     def _queue(self) -> list[int]:
         """Cars that only give way come first, and then those that ask for the least more at once."""
-        waiting = [car for car, (sent, new) in enumerate(zip(self._sent, self._new, strict=True)) if sent != new]
-        if len(waiting) > 1:
-            rise = self._room.wants - self._room.has
-            places = list(zip((rise.max(axis=1) > 0).tolist(), rise[:, 0].tolist(), strict=True))
-            waiting.sort(key=places.__getitem__)
-        return waiting
+        places = list(zip(*(self._room.parties[name].tolist() for name in ("rises", "first_rise")), strict=True))
+        return sorted(filter(self._is_behind, range(len(places))), key=places.__getitem__)
 
-    def _is_exceeded(self) -> bool:
-        return bool(self._room.idle.min() < 0)
+    def _is_behind(self, car: int) -> bool:
+        return self._sent[car] != self._new[car] or self._must_be_replaced(car)
 
-    def _mark_rises(self, car: int) -> None:
-        self._room.rises[car] = self._row(tuple(set(self._new[car]) - set(self._held_already(car))))
+    def _must_be_replaced(self, car: int) -> bool:
+        """Whether its plan is for another outlet, and sending any other frees what it holds there."""
+        return car in self._strays and self._holders[car].earlier is None
 
-    def _held_already(self, car: int) -> Schedule:
-        """As much of its new plan as lies under those that its charger may hold."""
-        earlier = ((period,) for period in self._holders[car].earlier or ())
-        return lower_of(self._new[car], reduce(upper_of, earlier, self._sent[car]))
+    def _send_whole(self) -> Iterator[Step]:
+        has_made_room = True
+        while has_made_room:
+            served, self._waiting = self._room.send_whole(self._waiting)
+            has_made_room = any(map(self._must_be_replaced, served))
+            yield from [self._step(car, self._new[car]) for car in served]
+
+    def _send_part(self, car: int) -> Step | None:
+        sent, new = self._sent[car], self._new[car]
+        if self._must_be_replaced(car):
+            part = lower_of(new, self._most_now(car))
+        else:  # in order, the rest follows at once, so only a decrease that makes room is worth sending
+            if self._in_order and not self._room.parties[car]["falls"]:
+                return None
+            part = lower_of(new, sent if self._in_order else self._most_now(car))
+            if after(part, self._now) == after(sent, self._now):
+                return None
+        self._room.send_part(car, part)
+        if part == new:
+            self._waiting = self._waiting[self._waiting != car]
+        return self._step(car, part)
+
+    def _step(self, car: int, plan: Schedule) -> Step:
+        if self._must_be_replaced(car):
+            _envelopes.count(self._room.binder, self._strays.pop(car), -1)
+        self._sent[car] = plan
+        return Step(self._keys[car], plan, interim=plan != self._new[car])
 
     def _most_now(self, car: int) -> Schedule:
-        most = before(self._sent[car], self._now) + from_rows(room.most_now(self._room, car, self._now).tolist())
-        if not self._is_exceeded():
-            return most
-        least, _, step = self._holders[car].power  # which may have been corrected since the earlier plans
-        held = after(self._held_already(car), self._now)
-        return upper_of(most, tuple(it for it in held if it.watts >= least and it.watts % step == 0))
+        holder, most = self._holders[car], self._room.most_now(car)
+        if exceeds(new := after(self._new[car], self._now), most):
+            least, _, step = holder.power  # which may have been corrected since the earlier plans
+            held = reduce(upper_of, _plans_in(holder.earlier or ()), after(self._sent[car], self._now))
+            most = upper_of(most, tuple(it for it in lower_of(new, held) if it.watts >= least and it.watts % step == 0))
+        return before(self._sent[car], self._now) + most
 
-    def _send_part(self, car: int, in_order: bool) -> Step | None:
-        """In order, the rest follows at once, so only the decreases are worth sending."""
-        left, sent, new = self._room, self._sent[car], self._new[car]
-        if in_order and not (left.wants[car] < left.has[car]).any() and not self._is_exceeded():
-            return None
-        most = sent if in_order else self._most_now(car)
-        if after(part := lower_of(new, most), self._now) == after(sent, self._now):
-            return None
-        room.send_part(left, car, self._row(part))
-        self._sent[car] = part
-        return Step(self._keys[car], part, interim=part != new)
 
-    def _row(self, plan: Schedule) -> room.Ints:
-        row: room.Ints = on_grid([plan], self._room.ends, self._now)[0]
-        return row
+def _plans_in(periods: Schedule) -> Iterator[Schedule]:
+    """Periods that may overlap, cut into runs that do not."""
+    first = 0
+    for index in range(1, len(periods) + 1):
+        if index == len(periods) or periods[index].start < periods[index - 1].end:
+            yield periods[first:index]
+            first = index

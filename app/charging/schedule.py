@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from app.charging.engine.bursts import state_after
 from app.charging.engine.rows import paint
 from app.charging.terms import LEAST_CUT_SECONDS
 
@@ -62,7 +63,8 @@ def to_slots(schedule: Schedule, *, slot_seconds: int, start: int, count: int) -
 def on_grid(plans: Sequence[Schedule], ends: NDArray[np.int64], start: int) -> NDArray[np.int64]:
     """For each plan, whose periods may overlap, its highest power from `start` on in slots that end at these times."""
     rows = np.zeros((len(plans), len(ends)), np.int64)
-    paint(flattened(chain.from_iterable(plans)), np.array(list(map(len, plans)), np.int64), ends, start, rows)
+    for plan, row in zip(plans, rows, strict=True):
+        paint(flattened(plan), np.ascontiguousarray(ends), start, row)
     return rows
 
 
@@ -73,7 +75,11 @@ def flattened(periods: Iterable[Period]) -> NDArray[np.int64]:
 
 def from_rows(rows: Iterable[Sequence[int]]) -> Schedule:
     """From a start, an end and the watts of each period."""
-    numbers = map(_shared, chain.from_iterable(rows))
+    return _unflattened(chain.from_iterable(rows))
+
+
+def _unflattened(flat: Iterable[int]) -> Schedule:
+    numbers = map(_shared, flat)
     return tuple(map(_period, zip(numbers, numbers, numbers, strict=False)))
 
 
@@ -117,12 +123,10 @@ def energy_between(schedule: Schedule, since: int, until: int) -> int:
 
 def state_before(schedule: Schedule, moment: int) -> tuple[bool, int]:
     """Whether the car was charging just before this time, and since when it was or was not."""
-    since = until = 0
-    for start, end, _ in schedule:
-        if start >= moment:
-            break
-        since, until = since if start == until else start, end
-    return (True, since) if until >= moment else (False, until)
+    on, since, past = False, 0, before(schedule, moment)
+    for (start, end, _), (until, _, _) in pairwise((*past, (moment, 0, 0))):
+        on, since = state_after(on, since, start, end, until)
+    return on, since
 
 
 def differ_until(one: Schedule, other: Schedule) -> int:

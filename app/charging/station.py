@@ -9,6 +9,7 @@ from dataclasses import replace
 from app.charging import amending, limits, metering, schedule
 from app.charging.amending import Refused as Refused
 from app.charging.booking import Booking, Reading, Status
+from app.charging.engine.rows import HELD, PLANNED
 from app.charging.handover import Handover
 from app.charging.plans import REBUILD_SECONDS as REBUILD_SECONDS
 from app.charging.plans import Plans
@@ -145,7 +146,6 @@ class Station(Plans):
             return self._keep(confirmed) if new.earlier and not old.pinned else self._after_end(confirmed)
         if old.pinned:
             self._update(confirmed)
-            self.ledger.pin(booking.id, ())
         elif confirmed.holds_until != booking.holds_until:
             self._update(confirmed, replan=False)
         else:
@@ -170,11 +170,10 @@ class Station(Plans):
         released = [] if terms.confirm_plans else self._watched()
         for booking in released:
             self._keep(booking._replace(handover=Handover(booking.handover.confirmed)))
-        ledger, cars = self.ledger, self.site.cars
+        ledger = self.ledger
         if (terms.slot_seconds, terms.pull_forward) != (old.slot_seconds, old.pull_forward):
-            cars["moved"] |= cars["borrowing"]
+            released = [*released, *filter(_is_borrowing, self.bookings.values())]
         for id in (booking.id for booking in released if booking.id in ledger):
-            ledger.pin(id, ())
             ledger.replan(id)
         ledger.site.refit(move_others=not limits.are_alike(old, terms, self.now))
         self._publish()
@@ -221,6 +220,11 @@ def _decided(site: Site, id: str, fingerprint: str, request: Request, charger: C
         )
         value = site.decide(offer, commit=False).threshold_value
     return Booking(id, fingerprint, request, charger, decision, "rejected", revision=1, offer_value=value)
+
+
+def _is_borrowing(booking: Booking) -> bool:
+    runs = booking.reservation.runs(booking.request.arrival, 0) if booking.reservation else None
+    return runs is not None and bool((runs[:, HELD] != runs[:, PLANNED]).any())
 
 
 def _end_of_rest(booking: Booking, now: int) -> int | None:

@@ -1,22 +1,22 @@
-"""A station's circuits as gauges: the limits, beside the site's capacity, that a car's power can load."""
+"""The limits that a station's circuits add to the site's own, and which of them each outlet taps."""
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from app.charging.engine.book import HOP, POWER_LINE
+from app.charging.engine.book import TAP
 from app.charging.terms import LINES, UNLIMITED, Circuit, Limit, Line, Outlet, Terms, lowest
 
 Ints = NDArray[np.int64]
 
 
 class Gauge(NamedTuple):
-    """One line of a circuit, in milliamps. With no line, it is the circuit's power, in watts."""
+    """The name of a limit: one line of a circuit, in milliamps, or with no line the circuit's power, in watts."""
 
     circuit: str
     line: Line | None
@@ -38,40 +38,37 @@ class Wiring:
         for limit in terms.limits if terms.circuits else ():
             self._limits[limit.circuit].append(limit)
         self.gauges: list[Gauge] = []
-        own: dict[str, list[tuple[int, int]]] = defaultdict(list)
+        self._circuits = {circuit_key(circuit.id): circuit for circuit in terms.circuits}
+        self._numbers: dict[str, range] = {}  # of each circuit's gauges
         for circuit in terms.circuits:
             ratings: list[Circuit | Limit] = [circuit, *self._limits[circuit.id]]
             lines: list[Line | None] = [*LINES] if any(it.milliamps < UNLIMITED for it in ratings) else []
-            for line in lines + [None] * any(it.watts < UNLIMITED for it in ratings):
-                own[circuit.id].append((len(self.gauges), line_bits((line,)) % POWER_LINE if line else POWER_LINE))
-                self.gauges.append(Gauge(circuit.id, line))
-        hops = [hop for circuit in own.values() for hop in circuit]
-        # A car whose circuit is not known could be on any, so it counts on all.
-        self._everywhere, self._routes = (0, len(hops)), dict[int, tuple[int, int]]()
-        parents = {circuit.id: circuit.parent for circuit in terms.circuits}
-        for id in parents:
-            first, above = len(hops), str(id) or None
-            while above is not None:
-                hops += own[above]
-                above = parents[above]
-            self._routes[circuit_key(id)] = first, len(hops)
-        self.hops: Any = np.array(hops, HOP)
+            lines += [None] * any(it.watts < UNLIMITED for it in ratings)
+            self._numbers[circuit.id] = range(len(self.gauges), len(self.gauges) + len(lines))
+            self.gauges += [Gauge(circuit.id, line) for line in lines]
+        # The engine's table of taps. It gains those of each outlet that is asked for, and so do the other two.
+        self._taps: Any = np.zeros(0, TAP)
+        self._spans: dict[tuple[int, int, int, int], tuple[int, int]] = {}
+        self._tapped: dict[int, int] = {}  # by gauge: its place among a slot's loads
 
     def connect(self, cars: Any) -> Any:
         """These cars, each with its way to the grid."""
         if not self.gauges or not len(cars):
             return cars
         cars = cars.copy()
-        routes = np.array([self._routes.get(key, self._everywhere) for key in cars["circuit"].tolist()])
-        cars["first_hop"], cars["last_hop"] = routes.T
-        for name, usual in (("volts", self._terms.volts), ("phases", self._terms.phases)):
-            cars[name] = np.where(cars[name], cars[name], usual)
+        outlets = zip(*(cars[name].tolist() for name in ("circuit", "lines", "volts", "phases")), strict=True)
+        cars["first_tap"], cars["end_tap"] = np.array(list(map(self._span_of, outlets))).T
         return cars
 
     def way_from(self, outlet: Outlet) -> tuple[int, int, int, int, int]:
-        """The lines, volts, phases and hops of a car there, as the engine's records hold them."""
-        volts, phases = outlet.volts or self._terms.volts, outlet.phases or self._terms.phases
-        return line_bits(outlet.lines), volts, phases, *self._routes.get(circuit_key(outlet.circuit), self._everywhere)
+        """The lines, volts, phases and taps of a car there, as the engine's records hold them."""
+        lines, volts, phases = (
+            line_bits(outlet.lines),
+            outlet.volts or self._terms.volts,
+            outlet.phases or self._terms.phases,
+        )
+        span = self._span_of((circuit_key(outlet.circuit), lines, volts, phases)) if self.gauges else (0, 0)
+        return lines, volts, phases, *span
 
     def taps(self, outlet: Outlet) -> Taps:
         return self.taps_of(circuit_key(outlet.circuit), line_bits(outlet.lines), outlet.volts, outlet.phases)
@@ -80,11 +77,31 @@ class Wiring:
         """The same, from the fields of the engine's record of a car."""
         if not self.gauges:
             return SITE_ALONE
-        hops = self.hops[slice(*self._routes.get(circuit, self._everywhere))]
-        hops = hops[hops["line"] & lines != 0]
-        watts_per_amp = (volts or self._terms.volts) * (phases or self._terms.phases)
-        divisors = [1000, *(1000 if line == POWER_LINE else watts_per_amp for line in hops["line"].tolist())]
-        return Taps(np.append(0, hops["gauge"] + 1), np.array(divisors)[:, None])
+        first, end = self._span_of((circuit, lines, volts, phases))
+        taps = self._taps[first:end]
+        divisors = np.where(taps["watts_per_amp"], taps["watts_per_amp"], 1000)
+        return Taps(np.append(0, taps["limit"] + 1), np.append(1000, divisors)[:, None])
+
+    def _span_of(self, outlet: tuple[int, int, int, int]) -> tuple[int, int]:
+        if outlet not in self._spans:
+            circuit, lines, volts, phases = outlet
+            watts_per_amp, taps = (volts or self._terms.volts) * (phases or self._terms.phases), []
+            for number in self._gauges_above(self._circuits.get(circuit)):
+                if (line := self.gauges[number].line) is None or lines & 1 << LINES.index(line):
+                    taps.append(
+                        (number, self._tapped.setdefault(number, len(self._tapped)), watts_per_amp * bool(line))
+                    )
+            self._spans[outlet] = len(self._taps), len(self._taps) + len(taps)
+            self._taps = np.concatenate([self._taps, np.array(taps, TAP)])
+        return self._spans[outlet]
+
+    def _gauges_above(self, circuit: Circuit | None) -> Iterator[int]:
+        """A car whose circuit is not known could be on any, so it counts on all."""
+        if circuit is None:
+            yield from range(len(self.gauges))
+        while circuit:
+            yield from self._numbers[circuit.id]
+            circuit = self._circuits.get(circuit_key(circuit.parent))
 
     def capacities(self, starts: Ints, ends: Ints, numbers: Sequence[int] | None = None) -> Ints:
         """The least capacity of these gauges, or of all, in each of these consecutive intervals, one row a gauge."""
@@ -106,4 +123,4 @@ def circuit_key(id: str | None) -> int:
 
 @lru_cache
 def line_bits(lines: tuple[Line, ...]) -> int:
-    return POWER_LINE + sum(1 << LINES.index(line) for line in lines or LINES)
+    return sum(1 << LINES.index(line) for line in lines or LINES)

@@ -148,9 +148,15 @@ def _request_from(row: Row[Any], details: dict[str, Any], charger: Charger | Non
 
 
 def _handover_from(document: dict[str, Any]) -> Handover:
-    earlier = tuple(Replaced(revision, at, schedule_from(plan)) for revision, at, plan in document["earlier"])
+    earlier, unsent = (tuple(_replaced_from(*it) for it in document.get(name, ())) for name in ("earlier", "unsent"))
     target = None if document["target"] is None else schedule_from(document["target"])
-    return Handover(**document)._replace(earlier=earlier, target=target)
+    return Handover(**document)._replace(earlier=earlier, target=target, unsent=unsent)
+
+
+def _replaced_from(revision: int, at: int, plan: list[list[int]], outlet: list[Any] | None = None) -> Replaced:
+    return Replaced(
+        revision, at, schedule_from(plan), Outlet(outlet[0], tuple(outlet[1]), *outlet[2:]) if outlet else None
+    )
 
 
 def change_row(station_id: str, change: Change, written_at: int) -> dict[str, Any]:

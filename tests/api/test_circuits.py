@@ -25,7 +25,7 @@ def room(garage, **place):
 def overloads(garage, circuits, *limits):
     wiring, records = Wiring(ROOMY["capacity_kw"]), garage.all("/requests")
     wiring.circuits, wiring.limits, now = circuits, limits, seconds(at(garage.now))
-    return wiring.overloads([(record, [future_of(record, now)]) for record in records], now)
+    return wiring.overloads([[(record, future_of(record, now))] for record in records], now)
 
 
 @pytest.mark.parametrize("policy", POLICIES)

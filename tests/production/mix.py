@@ -118,7 +118,7 @@ class Backend:
         if not self._unconfirmed():  # until then, a charger may hold a plan from before the limit
             self.wiring.limits = self.limits
         now = self._now
-        cars = [(self.records[id], [future_of(entry, now) for entry in held]) for id, held in self.held.items()]
+        cars = [[(self.records[id], future_of(entry, now)) for entry in held] for id, held in self.held.items()]
         assert not self.wiring.overloads(cars, now), "the published plans may exceed a limit"
 
     def _unconfirmed(self):

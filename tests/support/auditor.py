@@ -35,10 +35,6 @@ def power_at(plans, moment):
     return sum(watts for plan in plans for start, end, watts in plan if start <= moment < end)
 
 
-def most_at(plans, moment):
-    return max((power_at([plan], moment) for plan in plans), default=0)
-
-
 @cache
 def _is_whole_steps(watts, watts_per_amp, step_amps):
     return (Fraction(watts, watts_per_amp) / Fraction(str(step_amps))).denominator == 1
@@ -76,18 +72,26 @@ class Wiring:
         on_lines = {(id, line): 1 / watts_per_amp for id in path for line in lines}
         return {"site": 1, **{(id, "kW"): 1 for id in path}, **on_lines}
 
+    def load(self, car, moment):
+        """The most that any of a car's plans puts on each limit. Each plan comes with the record it was made for."""
+        most = defaultdict(float)
+        for record, plan in car:
+            for name, share in self.shares(record).items() if (watts := power_at([plan], moment)) else ():
+                most[name] = max(most[name], watts * share)
+        return most
+
     def overloads(self, cars, now, also_at=()):
-        """When and where a limit is exceeded. A car is its record, and the plans that it may be following."""
+        """When and where a limit is exceeded. A car is the plans that it may be following, as for `load`."""
         changes = defaultdict(lambda: defaultdict(float))
         edges = {now, *(edge for limit in self.limits for edge in limit[:2] if edge > now)}
         changes.update({moment: defaultdict(float) for moment in (*edges, *also_at)})
-        for record, plans in cars:
-            shares, last = self.shares(record), 0
-            for moment in sorted({max(now, edge) for plan in plans for period in plan for edge in period[:2]}):
-                watts = most_at(plans, moment)
-                for name, share in shares.items() if watts != last else ():
-                    changes[moment][name] += (watts - last) * share
-                last = watts
+        for car in cars:
+            last = defaultdict(float)
+            for moment in sorted({max(now, edge) for _, plan in car for period in plan for edge in period[:2]}):
+                load = self.load(car, moment)
+                for name in {*load, *last}:
+                    changes[moment][name] += load[name] - last[name]
+                last = load
         loads, found = defaultdict(float), []
         for moment in sorted(changes):
             if moment in edges:
@@ -111,8 +115,8 @@ class Auditor(Wiring):
     def check(self, records, now):
         """The records need not include those that had ended, and were seen, before."""
         records = {record["id"]: record for record in records}
-        cars = [(record, [future_of(record, now)]) for record in records.values() if not record.get("pinned")]
-        assert not self.overloads([car for car in cars if any(car[1])], now), "rule 1: over a limit"
+        cars = [[(record, future_of(record, now))] for record in records.values()]
+        assert not self.overloads(cars, now), "rule 1: over a limit"
         for id, record in records.items():
             self._check_plan(record)
             self._check_promise(record, now)
@@ -128,15 +132,17 @@ class Auditor(Wiring):
     def apply(self, entry, records=None):
         """An entry may not raise any load to beyond its limit, even for as long as it takes to apply the next.
 
-        With circuits it needs the records, which say where each car is.
+        With circuits it needs to know where each car is: from the entry if that says, and else from the records.
         """
-        id, now = entry["request_id"], seconds(entry["at"])
-        old = self.note(entry)
-        plain = {"charger": None}
-        cars = {key: ((records or {}).get(key, plain), [future_of(it, now)]) for key, it in self._applied.items()}
-        for moment, name in self.overloads([car for car in cars.values() if car[1][0]], now):
-            rose = power_at([periods(entry)], moment) > power_at([periods(old)], moment)
-            assert not (rose and name in self.shares(cars[id][0])), "an increase came before its decrease"
+
+        def car(it):
+            place = it if "charger" in it else (records or {}).get(it.get("request_id"), {"charger": None})
+            return [(place, future_of(it, now))]
+
+        now, old = seconds(entry["at"]), self.note(entry)
+        for moment, name in self.overloads(list(map(car, self._applied.values())), now):
+            rose = self.load(car(entry), moment)[name] > self.load(car(old), moment)[name] + 1e-6
+            assert not rose, "an increase came before its decrease"
 
     def note(self, entry):
         """Take an entry whose place in the order does not matter, and give the one before it."""

@@ -8,12 +8,13 @@ from tests.support import ROOT
 PROGRAM = """
 from numba.core.dispatcher import Dispatcher
 
-from app.charging.engine import events, room, rows
+from app.charging.engine import events, pins, rollout, rows
 from app.charging.site import compile_engine
 from tests.walk.world import World
 
 def versions():
-    functions = [it for module in (events, room, rows) for it in vars(module).values() if isinstance(it, Dispatcher)]
+    modules = events, pins, rollout, rows
+    functions = [it for module in modules for it in vars(module).values() if isinstance(it, Dispatcher)]
     return {it.__name__: len(it.signatures) for it in functions if not it.targetoptions.get("no_cpython_wrapper")}
 
 compile_engine()

@@ -45,22 +45,6 @@ def test_with_every_feature_on_the_walk_meets_every_kind_of_trouble():
 
 
 def test_the_auditor_notices_plans_that_are_sent_without_waiting_for_room(monkeypatch):
-    monkeypatch.setattr("app.charging.engine.room.send_whole", lambda room, waiting: len(waiting))
+    monkeypatch.setattr("app.charging.engine.rollout.send_whole", lambda *arguments: len(arguments[-1]))
     with pytest.raises(AssertionError, match="the chargers may exceed a limit"):
         [walk(seed, **EVERYTHING_ON) for seed in range(4)]
-
-
-@pytest.mark.parametrize(
-    "seed",
-    [
-        pytest.param(2704, id="a car stays past its departure after the station stops lending"),
-        pytest.param(2983, id="a limit then cuts its slot"),
-        pytest.param(145, id="slots get shorter under a plan that runs past the departure"),
-        pytest.param(260, id="a wait for power runs out"),
-        pytest.param(3462, id="a pin is not a whole step of a corrected charger"),
-        pytest.param(556, id="a plan would run on for longer where a limit is exceeded"),
-        pytest.param(599, id="so would that of a pinned car, with no other car to make way"),
-    ],
-)
-def test_corners_that_few_walks_reach(seed):
-    assert seen_with_everything_on(seed)

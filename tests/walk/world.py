@@ -6,7 +6,8 @@ from app.charging.forecast import BINS, Forecast
 from app.charging.records import Prices
 from app.schemas.views import stamp
 from tests.charging.builders import ORIGIN
-from tests.support.auditor import LINES, Auditor, future_of, kwh_between, most_at, seconds
+from tests.support.auditor import LINES, Auditor, kwh_between, seconds
+from tests.walk.chargers import Chargers
 from tests.walk.depot import Depot
 
 PLUGS = [
@@ -44,8 +45,7 @@ class World:
         self.auditor.circuits = self.settings.get("circuits", [])
         self.auditor.capacity_was_cut = self.settings["confirm_plans"]  # a silent charger can cost others energy
         self.records, self.count = {}, 0
-        self.held = {}  # by request: the entries that its charger may be holding
-        self.overloads = set()  # the limits that were lowered under what chargers held
+        self.chargers = Chargers(self.auditor)
         self.seen = set()  # what has come up, so that a test can tell that its walk went somewhere
 
     def step(self):
@@ -55,7 +55,7 @@ class World:
             self.end: 1.5,
             self.meter: 5,
             self.amend: 2,
-            self.correct: 0.7,
+            self.correct: 1.5,
             self.set_limits: 0.7,
             self.change_settings: 0.4,
             self.confirm: 14 * self.settings["confirm_plans"],
@@ -64,7 +64,7 @@ class World:
 
     def request(self):
         draw, self.count = self.random, self.count + 1
-        arrival = self.now + draw.choice([0, 0, 0, 0, -1000, draw.randrange(18_000)])
+        arrival = self.now + draw.choice([0, 0, 0, 0, -1000, 5, 200, draw.randrange(18_000)])
         kwh, rate = round(draw.choice([0.3, 8, 30]) * draw.uniform(0.1, 1), 3), draw.choice([0.05, 0.1, 0.3, 0.8, 2.0])
         body = {"id": f"car {self.count}", "station_id": "depot", "arrival": stamp(arrival), **self._plug()}
         body |= {"departure": stamp(max(arrival, self.now) + draw.randrange(200, 30_000)), "energy_kwh": kwh}
@@ -87,7 +87,7 @@ class World:
             if record["status"] == "admitted" and self.random.random() < 0.3:
                 self._do("cancel", record["id"])
             else:
-                self.held.pop(record["id"], None)
+                self.chargers.forget(record["id"])
                 self._do("finish", record["id"], None)
 
     def meter(self):
@@ -114,19 +114,19 @@ class World:
 
     def correct(self):
         if record := self._pick("admitted"):
-            facts = self.random.choice([self._plug(), {"max_power_kw": self.random.choice([4.5, 7.4, 22])}])
+            phases = {"charger": {"unit": "A", "phases": self.random.choice([1, 3])}}
+            facts = self.random.choice([self._plug(), phases, {"max_power_kw": self.random.choice([4.5, 7.4, 22])}])
             if seconds(record["arrival"]) > self.now and record["departure"] and self.random.random() < 0.5:
                 facts = {"arrival": stamp(self.random.randrange(self.now, seconds(record["departure"])))}
             self.auditor.capacity_was_cut = True
-            self._do("amend", record["id"], facts, lowers=True)
+            self._do("amend", record["id"], facts)
 
     def confirm(self):
         """Plans and confirmations come late, twice, out of order or never."""
         if waiting := [id for id, record in self.records.items() if record["unconfirmed_since"]]:
             newest = self.records[id := self.random.choice(waiting)]["revision"]
             revision = max(1, newest - self.random.choice([0, 0, 0, 0, 1, 3]))
-            self.held[id] = [entry for entry in self.held.get(id, []) if entry["revision"] >= revision]
-            self._do("confirm", id, revision)
+            self._do("confirm", id, revision, lowers=self.chargers.confirm(id, revision))
 
     def set_limits(self):
         limits, draw = [], self.random
@@ -167,49 +167,25 @@ class World:
             assert cold.do(self.now, action, *arguments) == (answer, feed), "a restart changed the outcome"
             assert [cold.rows[id] for id in ids] == [self.warm.rows[id] for id in ids], "a restart changed a row"
         assert all(self.warm.stored(id) == self.warm.booking(id) for id in ids), "rule 3: something was not stored"
-        held_before = dict(self.held)
         for entry in feed:
             if self.settings["confirm_plans"]:
-                self._hand_over(entry)
+                self.auditor.note(entry)
+                self.chargers.take(entry)
             else:
                 self.auditor.apply(entry, self.records)
         self.auditor.check(self.records.values(), self.now)
         if self.settings["confirm_plans"]:
-            self._check_chargers(lowers, held_before)
+            self.seen |= self.chargers.check(self.warm.live, lowers)
         self._tidy()
         return answer
-
-    def _hand_over(self, entry):
-        self.auditor.note(entry)
-        id, at_charger = entry["request_id"], seconds(entry["arrival"]) <= seconds(entry["at"])
-        if entry["status"] != "finished":
-            self.held[id] = [*(self.held.get(id, []) if at_charger else []), entry]
-
-    def _check_chargers(self, lowers, held_before):
-        """No mix of the plans that they may hold exceeds a limit, but for one that was lowered, which is reported."""
-        plans = {id: [future_of(it, self.now) for it in entries] for id, entries in self.held.items()}
-        cars = [(self.records[id], plans[id]) for id in plans if any(plans[id])]
-        found = self.auditor.overloads(cars, self.now)
-        self.overloads = {name for _, name in found} if lowers else self.overloads
-        assert {name for _, name in found} <= self.overloads, "rule 1: the chargers may exceed a limit"
-        reported = self.warm.live.overloads() if found else []
-        for moment, name in found:
-            gauge = None if name == "site" else (name[0], None if name[1] == "kW" else name[1])
-            assert any(it.gauge == gauge and it.start <= moment < it.end for it in reported), "an overload is hidden"
-            self.seen.add("overload")
-        for id in (id for id in plans if found and self.held[id] != held_before.get(id)):
-            old = [future_of(it, self.now) for it in held_before.get(id, [])]
-            ends = [end for plan in old for _, end, _ in plan]
-            for moment, name in self.auditor.overloads(cars, self.now, also_at=ends):
-                rose = most_at(plans[id], moment) > most_at(old, moment)
-                assert not (rose and name in self.auditor.shares(self.records[id])), "a new plan adds to an overload"
 
     def _tidy(self):
         for id, record in list(self.records.items()):
             self.seen |= {name for name in ("pinned", "waiting_kwh", "shortfall_kwh", "limited_by") if record[name]}
             over = not record["admitted"] or (record["ended_at"] and seconds(record["ended_at"]) < self.now - 3600)
-            if over and not any(future_of(entry, self.now) for entry in self.held.get(id, [])):
-                for table in (self.records, self.held, self.warm.rows, *(cold.rows for cold in self.cold)):
+            if over and not self.chargers.may_give(id, self.now):
+                self.chargers.forget(id)
+                for table in (self.records, self.warm.rows, *(cold.rows for cold in self.cold)):
                     table.pop(id, None)
                 self.auditor.forget(id)
 

@@ -1,4 +1,4 @@
-"""The decision on a request for all or nothing: plan it, price the plan, and admit it if its value covers the price."""
+"""The decision on a request for all or nothing: draft it, price the draft, and admit it if its value covers that."""
 
 import math
 
@@ -6,41 +6,32 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.charging.engine import guard
-from app.charging.engine.book import (
-    ADMITTED,
-    BELOW_THRESHOLD,
-    FORECAST,
-    NO_CAPACITY,
-    STAY_TOO_SHORT,
-    Book,
-    Car,
-    Verdict,
-    missing,
-    stay,
-)
+from app.charging.engine.book import ADMITTED, BELOW_THRESHOLD, NO_CAPACITY, STAY_TOO_SHORT, Book, Car, Verdict
+from app.charging.engine.cars import first_slot_left, missing, most_energy, stay
 from app.charging.engine.compiling import allocating, compiled
 from app.charging.engine.crowding import is_hopeless
-from app.charging.engine.filling import Basin, volume
-from app.charging.engine.loads import fullest, hold, utilization
-from app.charging.engine.planning import reserve
+from app.charging.engine.filling import Draft, room_in
+from app.charging.engine.loads import HELD, fullest, hold, utilization
 from app.charging.engine.pricing import TIE, bounded, price
-from app.charging.engine.rearranging import follow_moves, make_room
-from app.charging.engine.selling import basin_for_sale, pour_whole_slots
+from app.charging.engine.rearranging import NOBODY, make_room
+from app.charging.engine.reserving import fit_moved, reserve
+from app.charging.engine.selling import draft_for_sale, fill_whole_slots
 
 MOST_EFFORT = 2e6  # on moving others for one request, which holds the station's lock meanwhile
 EFFORT_PER_CELL_WITH_CIRCUITS = 5
 
+Ints = NDArray[np.int64]
+
 
 @allocating
 def decide_whole(book: Book, car: Car, verdict: Verdict, commit: bool) -> None:
-    state = book.state[0]
-    basin = basin_for_sale(book, car)
-    verdict.room = volume(basin)
-    if car.owed > car.max_power * (car.departure - max(car.arrival, state.now)):
+    draft = draft_for_sale(book, car)
+    verdict.room = room_in(draft)
+    if car.owed > most_energy(book, car):
         verdict.reason = STAY_TOO_SHORT
     elif car.owed <= verdict.room:
-        _decide_on_free_capacity(book, car, basin, verdict, commit)
-    elif state.has_forecast and state.pull_forward and not is_hopeless(book, car):
+        _decide_on_free_capacity(book, car, draft, verdict, commit)
+    elif book.moves_to_admit and not is_hopeless(book, car):
         _decide_by_moving_others(book, car, verdict, commit)
     else:
         verdict.reason = NO_CAPACITY
@@ -48,98 +39,131 @@ def decide_whole(book: Book, car: Car, verdict: Verdict, commit: bool) -> None:
 
 
 @allocating
-def _decide_on_free_capacity(book: Book, car: Car, basin: Basin, verdict: Verdict, commit: bool) -> None:
-    state = book.state[0]
-    first, end = stay(state, car)
-    slots = book.slots[first:end]
-    pour_whole_slots(book, car, basin)
-    loads, prices = np.empty(len(basin), np.int64), np.empty(len(basin))
-    for index in range(len(basin)):
-        loads[index], before = slots[index].held + basin[index].watts, fullest(book, car, first + index, False)[0]
-        after = before + basin[index].watts / basin[index].width
-        prices[index] = price(state, slots[index], before, after) if basin[index].watts else 0.0
-    verdict.threshold = advice = _worth(book, car, _mean(prices, basin))
-    if state.has_forecast and state.guard_ratio:
-        # The advice's plan needs enough value to pay for its pledges; from some value on, the guard's own is admitted.
-        followed, fallback = max(advice, guard.least_value_allowed(state, slots, loads)), basin_for_sale(book, car)
+def _decide_on_free_capacity(book: Book, car: Car, draft: Draft, verdict: Verdict, commit: bool) -> None:
+    fill_whole_slots(book, car, draft)
+    verdict.threshold = advice = _worth(book, car, _mean_price(book, car, draft, False))
+    if guard.is_watching(book):
+        # The advice's draft needs enough value to pay for its pledges; from some value on, the guard's own is admitted.
+        followed, fallback = max(advice, _least_value_allowed(book, car, draft)), draft_for_sale(book, car)
         verdict.threshold = min(followed, _value_that_must_be_admitted(book, car, fallback))
-        basin = basin if _covers(car, followed) else fallback
+        draft = draft if _covers(car, followed) else fallback
     admitted = _judge(car, verdict, advice)
     if commit and admitted:
-        reserve(book, car, basin)
-    if commit and state.policy == FORECAST and state.guard_ratio:
+        reserve(book, car, draft)
+    if commit and guard.keeps_accounts(book):
+        first, end = stay(book, car)
         if admitted:
-            guard.record_admission(state, slots, car.value)
+            guard.record_admission(book, first, end, car.value)
         else:
-            guard.record_rejection(state, slots, car.density)
+            guard.record_rejection(book, first, end, car.density)
+
+
+@compiled
+def _mean_price(book: Book, car: Car, draft: Draft, by_guard: bool) -> float:
+    first, cost, energy = first_slot_left(book, car), 0.0, 0.0
+    for index in range(len(draft)):
+        slot, column = book.slots[first + index], draft[index]
+        if column.watts:
+            before = fullest(book, car, first + index, HELD)[0]
+            after = before + column.watts / column.width
+            per_kwh = guard.ceiling_price(book, slot) if by_guard else price(book, slot, before, after)
+            cost += per_kwh * column.watts * column.seconds
+            energy += column.watts * column.seconds
+    return cost / energy
+
+
+@compiled
+def _least_value_allowed(book: Book, car: Car, draft: Draft) -> float:
+    first, cost = first_slot_left(book, car), 0.0
+    for index in range(len(draft)):
+        slot = book.slots[first + index]
+        cost += guard.cost_of_load(book, slot, slot.held + draft[index].watts, 0.0)
+    return cost - book.credit
 
 
 @allocating
-def _value_that_must_be_admitted(book: Book, car: Car, basin: Basin) -> float:
-    """The value from which the guard insists. It pours the plan that the guard would use into the basin."""
-    state = book.state[0]
-    if state.credit < 0:  # an amendment has first to repay what it takes away
+def _value_that_must_be_admitted(book: Book, car: Car, draft: Draft) -> float:
+    """The value from which the guard insists. It fills the draft as the guard would."""
+    if book.credit < 0:  # an amendment has first to repay what it takes away
         return math.inf
-    first, end = stay(state, car)
-    slots = book.slots[first:end]
-    prices = np.empty(len(basin))
-    for index in range(len(basin)):
-        prices[index] = guard.ceiling_price(state, slots[index])
-        # Strictly the cheapest slots first. Utilization only spreads the plan among those that tie.
-        basin[index].ground = math.log(prices[index] / state.low) / TIE + fullest(book, car, first + index, False)[0]
-    pour_whole_slots(book, car, basin)
-    return _worth(book, car, max(_mean(prices, basin), guard.most_density_refusable(state, slots)))
+    first, end = stay(book, car)
+    for slot in range(first, end):
+        # Strictly the cheapest slots first. Utilization only spreads the energy among those that tie.
+        rank = math.log(guard.ceiling_price(book, book.slots[slot]) / book.low) / TIE
+        draft[slot - first].cost = rank + fullest(book, car, slot, HELD)[0]
+    fill_whole_slots(book, car, draft)
+    return _worth(book, car, max(_mean_price(book, car, draft, True), guard.most_density_refusable(book, first, end)))
 
 
 @allocating
 def _decide_by_moving_others(book: Book, car: Car, verdict: Verdict, commit: bool) -> None:
     """Try a rearrangement, price the load that it adds to each slot, and undo it unless the car is booked."""
-    state = book.state[0]
-    slots, oldest = book.slots[state.running : state.horizon], book.cars[state.oldest]
-    first_cell = oldest.cell + oldest.first_slot
-    cells_before, loads_before = book.cells[first_cell : state.cell_count].copy(), _held(book)
+    cells_before, loads_before = _held_by_cell(book), _held_by_slot(book)
     make_room(
-        book, state.car_count - 1, -1.0, MOST_EFFORT / (EFFORT_PER_CELL_WITH_CIRCUITS if state.gauge_count else 1)
+        book, book.car_count - 1, NOBODY, MOST_EFFORT / (EFFORT_PER_CELL_WITH_CIRCUITS if book.limit_count else 1)
     )
     verdict.reason = NO_CAPACITY
-    if missing(book, car) <= 0:
+    if missing(car) <= 0:
         verdict.threshold = advice = _worth(book, car, _price_of_added_load(book, car, loads_before))
-        if state.guard_ratio:
-            verdict.threshold = max(advice, guard.least_value_allowed(state, slots, _held(book)))
+        if guard.is_watching(book):
+            verdict.threshold = max(advice, _cost_of_all_loads(book) - book.credit)
         _judge(car, verdict, advice)
-    if commit and verdict.reason == ADMITTED:
-        if state.guard_ratio:
-            guard.record_admission(state, slots, car.value)
-        follow_moves(book)
+    if not (commit and verdict.reason == ADMITTED):
+        _undo_moves(book, cells_before)
         return
-    for index in range(state.oldest, state.car_count):
-        other = book.cars[index]
-        first, end = stay(state, other)
-        for slot in range(first, end if other.moved else first):
-            hold(book, other, slot, cells_before[other.cell + slot - first_cell].held)
-        other.moved = False
+    if guard.keeps_accounts(book):
+        guard.record_admission(book, book.running, book.horizon, car.value)
+    fit_moved(book)
 
 
 @compiled
-def _price_of_added_load(book: Book, car: Car, loads_before: NDArray[np.int64]) -> float:
-    state, cost, added = book.state[0], 0.0, 0.0
-    for number in range(state.running, state.horizon):
-        slot, load = book.slots[number], loads_before[number - state.running]
+def _price_of_added_load(book: Book, car: Car, loads_before: Ints) -> float:
+    cost, added = 0.0, 0.0
+    for number in range(book.running, book.horizon):
+        slot, load = book.slots[number], loads_before[number - book.running]
         if slot.held > load:
             before, after = utilization(load, slot.capacity), utilization(slot.held, slot.capacity)
-            on_its_circuits = fullest(book, car, number, False)[0] if car.first_slot <= number < car.end_slot else 0.0
-            cost += price(state, slot, max(before, on_its_circuits), max(after, on_its_circuits)) * (slot.held - load)
+            on_its_circuits = fullest(book, car, number, HELD)[0] if car.first_slot <= number < car.end_slot else 0.0
+            cost += price(book, slot, max(before, on_its_circuits), max(after, on_its_circuits)) * (slot.held - load)
             added += slot.held - load
     return cost / added if added else 0.0
 
 
+@compiled
+def _cost_of_all_loads(book: Book) -> float:
+    cost = 0.0
+    for slot in range(book.running, book.horizon):
+        cost += guard.cost_of_load(book, book.slots[slot], book.slots[slot].held, 0.0)
+    return cost
+
+
 @allocating
-def _held(book: Book) -> NDArray[np.int64]:
-    state = book.state[0]
-    held = np.empty(state.horizon - state.running, np.int64)
+def _held_by_slot(book: Book) -> Ints:
+    held = np.zeros(book.horizon - book.running, np.int64)
     for index in range(len(held)):
-        held[index] = book.slots[state.running + index].held
+        held[index] = book.slots[book.running + index].held
     return held
+
+
+@allocating
+def _held_by_cell(book: Book) -> Ints:
+    """From the oldest car's first cell to the last of all."""
+    first = book.cars[book.oldest].cell + book.cars[book.oldest].first_slot
+    held = np.zeros(book.cell_count - first, np.int64)
+    for index in range(len(held)):
+        held[index] = book.cells[first + index].held
+    return held
+
+
+@compiled
+def _undo_moves(book: Book, cells_before: Ints) -> None:
+    first_cell = book.cell_count - len(cells_before)
+    for number in range(book.oldest, book.car_count):
+        car = book.cars[number]
+        if car.moved:
+            for slot in range(*stay(book, car)):
+                hold(book, car, slot, cells_before[car.cell + slot - first_cell])
+            car.moved = False
 
 
 @compiled
@@ -151,18 +175,9 @@ def _judge(car: Car, verdict: Verdict, advice: float) -> bool:
 
 
 @compiled
-def _mean(prices: NDArray[np.float64], basin: Basin) -> float:
-    cost = energy = 0.0
-    for index in range(len(basin)):
-        cost += prices[index] * basin[index].watts * basin[index].seconds
-        energy += basin[index].watts * basin[index].seconds
-    return cost / energy
-
-
-@compiled
 def _worth(book: Book, car: Car, price_per_kwh: float) -> float:
     """The price applies to the energy asked for, so that nobody pays for rounding up."""
-    return car.energy_kwh * bounded(book.state[0], price_per_kwh)
+    return car.energy_kwh * bounded(book, price_per_kwh)
 
 
 @compiled

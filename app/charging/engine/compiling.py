@@ -18,11 +18,12 @@ from numba.core import event
 
 from app.algorithms import threshold
 from app.charging import terms
+from app.charging.engine import linking
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _jit: Any = numba.njit  # its type stubs leave out the options that skip unused wrappers
-_SOURCES = [*sorted(Path(__file__).parent.glob("*.py")), Path(threshold.__file__), Path(terms.__file__)]
+_SOURCES = [*sorted(Path(__file__).parent.rglob("*.py")), Path(threshold.__file__), Path(terms.__file__)]
 _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:12]
 _BLAS = "scipy.linalg.cython_blas"
 
@@ -34,18 +35,17 @@ def compiled(function: F) -> F:
 
     It counts no references to arrays, which would cost more than most of these functions do.
     """
-    return cast(F, _jit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy", _nrt=False))
+    return _inner(function, _nrt=False)
 
 
 def inlined(function: F) -> F:
     """The same, for a small one that runs for every cell, where a call would cost more than the work."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy", "_nrt": False}
-    return cast(F, _jit(function, forceinline=True, **options))
+    return _inner(function, _nrt=False, forceinline=True)
 
 
 def allocating(function: F) -> F:
-    """For one that makes an array, or gets one from another."""
-    return cast(F, _jit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy", _nrt=True))
+    """For one that makes an array, or calls one that does."""
+    return _inner(function, _nrt=True)
 
 
 def entry_point(function: F) -> F:
@@ -53,7 +53,7 @@ def entry_point(function: F) -> F:
     # Numba notices a change only in the function's own file. Naming the cache after all of the engine's
     # sources keeps an upgrade from running old machine code.
     function.__qualname__ += f"_{_DIGEST}"
-    jit = partial(_jit, function, no_cfunc_wrapper=True, error_model="numpy")
+    jit = partial(_jit, function, no_cfunc_wrapper=True, error_model="numpy", **linking.options_for_whole())
     with suppress(RuntimeError):  # how Numba says that none of its usual folders is writable
         return cast(F, jit(cache=True))
     with suppress(OSError, RuntimeError):
@@ -61,6 +61,11 @@ def entry_point(function: F) -> F:
         return cast(F, jit(cache=True))
     _NOTICE.outlook = "No cache folder is writable, so every process has to; set NUMBA_CACHE_DIR to one that is"
     return cast(F, jit())
+
+
+def _inner(function: F, **options: bool) -> F:
+    dispatcher = _jit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy", **options)
+    return cast(F, linking.as_part(dispatcher))
 
 
 def _skip_blas() -> None:

@@ -7,9 +7,10 @@ delivered by then under any plan, so it has to fit under each limit by then.
 import numpy as np
 from numpy.typing import NDArray
 
-from app.charging.engine.book import POWER_LINE, SITE, Book, Car, Hop, missing, seconds_in, stay
+from app.charging.engine.book import SITE, Book, Car, Load
+from app.charging.engine.cars import seconds_in, stay
 from app.charging.engine.compiling import allocating, compiled
-from app.charging.engine.loads import gauge_in, is_on
+from app.charging.engine.loads import load_of, tap_on
 
 Floats = NDArray[np.float64]
 
@@ -17,36 +18,25 @@ Floats = NDArray[np.float64]
 @allocating
 def is_hopeless(book: Book, newcomer: Car) -> bool:
     """For a car that holds nothing yet, beside others that are to keep the energy that they hold."""
-    state = book.state[0]
-    due = np.empty(state.horizon - state.running)
-    if _overflows(book, newcomer, SITE, due):
-        return True
-    for hop in range(newcomer.first_hop, newcomer.last_hop):
-        if book.hops[hop].line & newcomer.lines and _overflows(book, newcomer, hop, due):
-            return True
-    return False
+    hopeless = _overflows(book, newcomer, SITE)
+    for index in range(newcomer.first_tap, newcomer.end_tap):
+        hopeless = hopeless or _overflows(book, newcomer, book.taps[index].limit)
+    return hopeless
 
 
-@compiled
-def _overflows(book: Book, newcomer: Car, hop: int, due: Floats) -> bool:
-    """At one of the newcomer's hops, or at the `SITE`."""
-    state = book.state[0]
-    for index in range(len(due)):
-        due[index] = 0.0
-    for index in range(state.oldest, state.car_count):
-        car = book.cars[index]
-        if car.present and (hop == SITE or is_on(book, car, book.hops[hop])):
-            energy = car.owed - (0 if index == state.car_count - 1 else missing(book, car))
-            _spread_late(book, car, energy, 1.0 if hop == SITE else _load_per_watt(car, book.hops[hop]), due)
-    needed = supplied = 0.0
-    for index in range(len(due)):
-        slot, seconds = state.running + index, _seconds_left(book, state.running + index)
-        if hop == SITE:
-            supplied += max(book.slots[slot].capacity, book.slots[slot].held) * float(seconds)
-        else:
-            load = gauge_in(book, slot, book.hops[hop])
-            supplied += max(load.capacity, load.held) * float(seconds)
-        needed += due[index]
+@allocating
+def _overflows(book: Book, newcomer: Car, limit: int) -> bool:
+    due = np.zeros(book.horizon - book.running, np.float64)
+    for number in range(book.oldest, book.car_count):
+        car = book.cars[number]
+        if car.present:
+            energy = car.owed if number == book.car_count - 1 else car.reserved
+            _spread_late(book, car, energy, _load_per_watt(book, car, limit), due)
+    needed, supplied, tap = 0.0, 0.0, tap_on(book, newcomer, limit)
+    for slot in range(book.running, book.horizon):
+        supply = _supply(book.slots[slot]) if limit == SITE else _supply(load_of(book, slot, book.taps[tap]))
+        supplied += supply * float(book.slots[slot].end - max(book.slots[slot].start, book.now))
+        needed += due[slot - book.running]
         if needed > supplied * (1 + 1e-9):
             return True
     return False
@@ -54,20 +44,24 @@ def _overflows(book: Book, newcomer: Car, hop: int, due: Floats) -> bool:
 
 @compiled
 def _spread_late(book: Book, car: Car, energy: int, factor: float, due: Floats) -> None:
-    state = book.state[0]
-    first, slot = stay(state, car)
-    while energy > 0 and slot > first:
+    first, slot = stay(book, car)
+    while factor and energy > 0 and slot > first:
         slot -= 1
-        part = min(energy, car.max_power * seconds_in(state, car, book.slots[slot]))
-        due[slot - state.running] += part * factor
+        part = min(energy, car.max_power * seconds_in(book, car, slot))
+        due[slot - book.running] += part * factor
         energy -= part
 
 
 @compiled
-def _load_per_watt(car: Car, hop: Hop) -> float:
-    return 1.0 if hop.line == POWER_LINE else 1000 / (car.volts * car.phases)
+def _load_per_watt(book: Book, car: Car, limit: int) -> float:
+    if limit == SITE:
+        return 1.0
+    tap = tap_on(book, car, limit)
+    if tap < 0:
+        return 0.0
+    return 1000 / book.taps[tap].watts_per_amp if book.taps[tap].watts_per_amp else 1.0
 
 
 @compiled
-def _seconds_left(book: Book, slot: int) -> int:
-    return book.slots[slot].end - max(book.slots[slot].start, book.state[0].now)
+def _supply(load: Load) -> int:
+    return max(load.capacity, load.held)

@@ -1,4 +1,7 @@
-"""What can happen to a station. These are the engine's entry points, for the live service and replays alike."""
+"""What can happen to a station, in the live service and in replays alike.
+
+Each event first changes what the cars hold, and ends by calling `lend`, which brings the plans up to date.
+"""
 
 import math
 
@@ -14,40 +17,76 @@ from app.charging.engine.book import (
     STAY_TOO_SHORT,
     Book,
     Car,
-    Slot,
-    State,
     Table,
+    Tables,
     Verdict,
-    extent,
-    missing,
-    seconds_in,
-    stay,
 )
+from app.charging.engine.cars import cell_of, first_slot_left, seconds_in, stay
 from app.charging.engine.compiling import allocating, compiled, entry_point
-from app.charging.engine.lending import lend
-from app.charging.engine.loads import fullest, headroom, hold, is_overloaded, spare, tightest, utilization
-from app.charging.engine.passing import by_reference
-from app.charging.engine.planning import follow, lacks, top_up
+from app.charging.engine.lending.renewals import first_slot_to_share, next_due
+from app.charging.engine.lending.sharing import lend
+from app.charging.engine.loads import HELD, fullest, is_overloaded, room_to_draw, room_to_hold, tightest, utilization
+from app.charging.engine.passing import open_book, release_gil, take_gil
 from app.charging.engine.pricing import bounded, price
 from app.charging.engine.promising import decide_in_part
-from app.charging.engine.rearranging import follow_moves, make_room
+from app.charging.engine.refitting import rearrange, refit, top_up_all
+from app.charging.engine.reserving import fit_moved
 from app.charging.engine.roster import enter, leave, withdraw
-from app.charging.engine.timing import is_renewal, next_due, pass_time
+from app.charging.engine.timing import pass_time
 from app.charging.terms import METER_TOLERANCE
 
 # A replay books as BOOK does, but spends no time on explaining its verdicts.
 QUOTE, BOOK, REPLAY, ADVANCE, REVISE, REFIT, REARRANGE = range(7)
-_UNSCHEDULED: int = np.int64(0)  # type: ignore[assignment]  # for a literal, Numba would compile a second copy
+UNSCHEDULED = 0
 
 
 @entry_point
-def run(book: Book, event: int, requests: Table[Car], verdicts: Table[Verdict], until: int) -> None:
+def run(tables: Tables, event: int, requests: Table[Car], verdicts: Table[Verdict], until: int) -> None:
     """The events share one entry point, because each entry point is compiled with its own copy of what it calls.
 
     The first three decide each request when it is asked, revise plans punctually on the way, and go on until a time.
-    For a revision, that time is when it fell due, or 0 if something else has happened.
+    For a revision, that time is when it fell due. The last two book the requests without a decision.
     """
-    book = by_reference(book)
+    book = open_book(tables)
+    if event not in (REPLAY, REARRANGE):  # the others are over sooner than a busy process would give the GIL back
+        _handle(book, event, requests, verdicts, until)
+        return
+    thread, failed = release_gil(), False
+    try:
+        _handle(book, event, requests, verdicts, until)
+    except Exception:
+        failed = True
+    take_gil(thread)
+    if failed:
+        raise MemoryError("the engine ran out of memory, or past the end of a table")
+
+
+@entry_point
+def next_revision(tables: Tables) -> int:
+    return next_due(open_book(tables))
+
+
+@entry_point
+def is_within_capacity(tables: Tables, plans_too: bool) -> bool:
+    """Only pins may exceed a limit."""
+    book = open_book(tables)
+    for slot in range(book.running, book.horizon):
+        if is_overloaded(book, slot) and _is_anyone_over(book, slot, plans_too):
+            return False
+    return True
+
+
+@entry_point
+def list_prices(tables: Tables, prices: NDArray[np.float64]) -> None:
+    """What a very small request would pay per kWh in each slot, before the guard has its say."""
+    book = open_book(tables)
+    for number in range(len(prices)):
+        used = utilization(book.slots[number].held, book.slots[number].capacity)
+        prices[number] = bounded(book, price(book, book.slots[number], used, used))
+
+
+@allocating
+def _handle(book: Book, event: int, requests: Table[Car], verdicts: Table[Verdict], until: int) -> None:
     if event == ADVANCE:
         pass_time(book, until)
     elif event == REVISE:
@@ -57,168 +96,100 @@ def run(book: Book, event: int, requests: Table[Car], verdicts: Table[Verdict], 
     else:
         for index in range(len(requests)):
             _play_until(book, requests[index].asked_at)
-            book.cars[book.state[0].car_count] = requests[index]
-            _decide(book, verdicts[index], event)
+            _decide(book, enter(book, requests[index]), verdicts[index], event)
         _play_until(book, until)
 
 
-@entry_point
-def next_revision(book: Book) -> int:
-    book = by_reference(book)
-    return next_due(book)
-
-
-@entry_point
-def is_within_capacity(book: Book, plans_too: bool) -> bool:
-    """Only what is pinned may exceed a limit."""
-    book = by_reference(book)
-    state = book.state[0]
-    for slot in range(state.running, state.horizon):
-        for index in range(state.oldest, state.car_count if is_overloaded(book, slot) else 0):
-            car = book.cars[index]
-            if car.present and car.first_slot <= slot < car.last_slot:
-                cell = book.cells[car.cell + slot]
-                if cell.held > max(cell.pinned, headroom(book, car, slot, 1.0)):
-                    return False
-                if plans_too and cell.planned > max(cell.pinned, spare(book, car, slot)):
-                    return False
-    return True
-
-
-@entry_point
-def list_prices(state_row: Table[State], slots: Table[Slot], prices: NDArray[np.float64]) -> None:
-    """What a very small request would pay per kWh in each of these slots, before the guard has its say."""
-    state = state_row[0]
-    for index in range(len(slots)):
-        used = utilization(slots[index].held, slots[index].capacity)
-        prices[index] = bounded(state, price(state, slots[index], used, used))
-
-
 @allocating
-def _decide(book: Book, verdict: Verdict, mode: int) -> None:
-    """Decide on the car in the first unused row. For a quote, the book stays as it was."""
-    car = enter(book)
+def _decide(book: Book, car: Car, verdict: Verdict, event: int) -> None:
+    """For a quote, the book stays as it was."""
     verdict.threshold, verdict.overruled, verdict.obstacle = math.nan, False, SITE
     if car.partial:
-        decide_in_part(book, car, verdict, mode != QUOTE, mode != REPLAY)
+        decide_in_part(book, car, verdict, event != QUOTE, event != REPLAY)
     else:
-        decide_whole(book, car, verdict, mode != QUOTE)
-    if verdict.reason not in (ADMITTED, STAY_TOO_SHORT) and book.state[0].gauge_count:
+        decide_whole(book, car, verdict, event != QUOTE)
+    if verdict.reason not in (ADMITTED, STAY_TOO_SHORT) and book.limit_count:
         verdict.obstacle = _obstacle(book, car, verdict.reason == BELOW_THRESHOLD)
-    if mode != QUOTE and verdict.reason == ADMITTED:
-        lend(book, book.state[0].running)
+    if event != QUOTE and verdict.reason == ADMITTED:
+        lend(book, book.running)
     else:
         withdraw(book, car)
 
 
 @allocating
-def _obstacle(book: Book, car: Car, by_price: bool) -> int:
-    """The gauge that set the price for most of the stay, or else the one that withheld the most energy."""
-    state = book.state[0]
-    blame = np.zeros(state.gauge_count + 1)
-    for slot in range(*stay(state, car)):
-        seconds = seconds_in(state, car, book.slots[slot])
-        if by_price:
-            blame[fullest(book, car, slot, False)[2] + 1] += seconds
-        else:
-            blame[tightest(book, car, slot)[1] + 1] += seconds * (car.max_power - headroom(book, car, slot, 1.0))
-    worst = 0
-    for gauge in range(len(blame)):
-        worst = gauge if blame[gauge] > blame[worst] else worst
-    return worst - 1
+def _revise(book: Book, due: int) -> None:
+    """Put free capacity to use: first for cars that are short, and then as loans."""
+    fit_moved(book)
+    top_up_all(book, METER_TOLERANCE)
+    lend(book, first_slot_to_share(book, due))
+
+
+@allocating
+def _refit(book: Book, newcomers: Table[Car], move_others: bool) -> None:
+    """Without `move_others`, a car that has changed gives way itself, and gets only free capacity."""
+    for row in newcomers:
+        car = enter(book, row)
+        car.moved, car.wanted = True, car.wanted if car.partial else car.owed
+    refit(book, move_others)
+    if move_others:
+        top_up_all(book, 0)
+        rearrange(book)
+    _revise(book, UNSCHEDULED)
 
 
 @allocating
 def _play_until(book: Book, moment: int) -> None:
     """As at a live station: what falls due is done first, and then each car that has gone is reported."""
-    state = book.state[0]
-    while moment > state.now:
-        due, going = next_due(book), NEVER
-        for index in range(state.oldest, state.car_count):
-            going = min(going, book.cars[index].gone_at) if book.cars[index].present else going
-        pass_time(book, max(state.now, min(due, going, moment)))
-        if due == state.now:
+    while moment > book.now:
+        due, going = next_due(book), _next_to_go(book)
+        pass_time(book, max(book.now, min(due, going, moment)))
+        if due == book.now:
             _revise(book, due)
-        for index in range(state.oldest, state.car_count if going <= state.now else 0):
-            if book.cars[index].present and book.cars[index].gone_at <= state.now:
-                leave(book, book.cars[index])
-                _revise(book, _UNSCHEDULED)
-
-
-@allocating
-def _revise(book: Book, due: int) -> None:
-    """Put free capacity to use: first for cars that are short, then, if the station pulls forward, as loans.
-
-    A renewal leaves the running slot as it is, so that a charger loses nothing by hearing of it up to a minute late.
-    """
-    state = book.state[0]
-    follow_moves(book)
-    for index in _by_density(book, True):
-        car = book.cars[index]
-        car.short = missing(book, car) > 0
-        if car.short and lacks(book, car) > METER_TOLERANCE:
-            top_up(book, car)
-    renewing = is_renewal(book, due) and not _any_unplanned(book) and not is_overloaded(book, state.running)
-    lend(book, state.running + renewing)
-
-
-@allocating
-def _refit(book: Book, newcomers: Table[Car], move_others: bool) -> None:
-    """Book cars without a decision, then make every reservation fit the limits and what its car is owed.
-
-    With `move_others`, cars are rearranged to keep every promise that can be kept, and where none does, the lowest
-    values per kWh give way. Without it, a car that has changed gives way itself, and gets only free capacity.
-    """
-    state = book.state[0]
-    for newcomer in newcomers:
-        book.cars[state.car_count] = newcomer
-        car = enter(book)
-        car.moved, car.wanted = True, car.wanted if car.partial else car.owed
-    order = _by_density(book, False)
-    for index in order[::-1]:
-        if move_others or book.cars[index].moved:
-            _give_way(book, book.cars[index])
-    for index in order:
-        if book.cars[index].moved:
-            follow(book, book.cars[index])
-    for index in order[: len(order) if move_others else 0]:
-        if lacks(book, book.cars[index]) > 0:
-            top_up(book, book.cars[index])
-    for index in order[: len(order) if move_others else 0]:
-        if lacks(book, book.cars[index]) > 0:
-            make_room(book, index, -1.0, np.inf)
-            make_room(book, index, book.cars[index].density, np.inf)
-    _revise(book, _UNSCHEDULED)
+        if going <= book.now:
+            _report_gone(book)
 
 
 @compiled
-def _give_way(book: Book, car: Car) -> None:
-    state = book.state[0]
-    for slot in range(*extent(state, car)):
-        cell = book.cells[car.cell + slot]
-        if cell.held > headroom(book, car, slot, 1.0):
-            hold(book, car, slot, headroom(book, car, slot, 1.0))
-            car.moved = True
-
-
-@compiled
-def _any_unplanned(book: Book) -> bool:
-    found = False
-    for index in range(book.state[0].oldest, book.state[0].car_count):
-        found |= book.cars[index].unplanned
-    return found
+def _next_to_go(book: Book) -> int:
+    soonest = NEVER
+    for number in range(book.oldest, book.car_count):
+        if book.cars[number].present:
+            soonest = min(soonest, book.cars[number].gone_at)
+    return soonest
 
 
 @allocating
-def _by_density(book: Book, only_short: bool) -> list[int]:
-    """Cars on the book, the highest value per kWh first, and among equals the first to be admitted."""
-    state = book.state[0]
-    order = [0 for _ in range(0)]
-    for index in range(state.oldest, state.car_count):
-        car = book.cars[index]
-        if car.present and (car.short or not only_short):
-            place = len(order)
-            while place and book.cars[order[place - 1]].density < car.density:
-                place -= 1
-            order.insert(place, index)
-    return order
+def _report_gone(book: Book) -> None:
+    for number in range(book.oldest, book.car_count):
+        if book.cars[number].present and book.cars[number].gone_at <= book.now:
+            leave(book, book.cars[number])
+            _revise(book, UNSCHEDULED)
+
+
+@allocating
+def _obstacle(book: Book, car: Car, by_price: bool) -> int:
+    """The limit that set the price for most of the stay, or else the one that withheld the most energy."""
+    blame = np.zeros(book.limit_count - SITE, np.float64)
+    for slot in range(*stay(book, car)):
+        seconds = seconds_in(book, car, slot)
+        if by_price:
+            blame[fullest(book, car, slot, HELD)[2] - SITE] += seconds
+        else:
+            blame[tightest(book, car, slot) - SITE] += seconds * (car.max_power - room_to_hold(book, car, slot, 1.0))
+    worst = 0
+    for index in range(len(blame)):
+        worst = index if blame[index] > blame[worst] else worst
+    return worst + SITE
+
+
+@compiled
+def _is_anyone_over(book: Book, slot: int, plans_too: bool) -> bool:
+    for number in range(book.oldest, book.car_count):
+        car = book.cars[number]
+        if car.present and first_slot_left(book, car) <= slot < car.last_slot:
+            cell = cell_of(book, car, slot)
+            if cell.held and cell.held > room_to_hold(book, car, slot, 1.0):
+                return True
+            if plans_too and cell.planned and cell.planned > room_to_draw(book, car, slot):
+                return True
+    return False

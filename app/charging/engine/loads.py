@@ -1,184 +1,198 @@
-"""What a car's power does to every limit between it and the grid: the site's capacity, and its circuits' gauges.
+"""What a car's power does to every limit between it and the grid: the site's own, and those that it taps.
 
-Every change of a cell goes through here. A car on no circuit has no hops, and then these loops cost nothing.
+Every change of a load goes through `shift`, and every question of room through `room_beside`. A car on no circuit has
+no taps, and then these loops cost nothing.
 """
 
-from app.charging.engine.book import POWER_LINE, SITE, Book, Car, Hop, Load, Plug, drawable, extent
+from app.charging.engine.book import SITE, Book, Car, Load, Plug, Tap
+from app.charging.engine.cars import cell_of, drawable, seconds_in
 from app.charging.engine.compiling import compiled, inlined
 
+HELD, PLANNED, HELD_UNPINNED, PLANNED_UNPINNED = range(4)  # the sums in a `Load`
+UNPINNED = HELD_UNPINNED - HELD
 
-@inlined
+
+@compiled
 def hold(book: Book, car: Car, slot: int, watts: int) -> None:
-    cell = book.cells[car.cell + slot]
+    cell = cell_of(book, car, slot)
     if watts != cell.held:
-        write(book, car, slot, watts, cell.planned, cell.pinned)
+        shift(book, car, slot, HELD, max(cell.held, cell.pinned), max(watts, cell.pinned))
+        shift(book, car, slot, HELD_UNPINNED, cell.held, watts)
+        car.reserved += (watts - cell.held) * seconds_in(book, car, slot)
+        cell.held = watts
 
 
-@inlined
+@compiled
 def plan(book: Book, car: Car, slot: int, watts: int) -> None:
-    cell = book.cells[car.cell + slot]
+    cell = cell_of(book, car, slot)
     if watts != cell.planned:
-        write(book, car, slot, cell.held, watts, cell.pinned)
+        shift(book, car, slot, PLANNED, max(cell.planned, cell.pinned), max(watts, cell.pinned))
+        shift(book, car, slot, PLANNED_UNPINNED, cell.planned, watts)
+        cell.planned = watts
 
 
 @compiled
-def release(book: Book, car: Car) -> None:
-    """End the car's reservation and its plan. A pin stays."""
-    for slot in range(*extent(book.state[0], car)):
-        write(book, car, slot, 0, 0, book.cells[car.cell + slot].pinned)
-    car.borrowing, car.revised, car.stops_at = False, True, 0
-
-
-@compiled
-def write(book: Book, car: Car, slot: int, held: int, planned: int, pinned: int) -> None:
-    cell = book.cells[car.cell + slot]
-    was_held, was_planned = max(cell.held, cell.pinned), max(cell.planned, cell.pinned)
-    car.borrowing, car.short = car.borrowing or held != planned, car.short or held < cell.held
-    cell.held, cell.planned, cell.pinned = held, planned, pinned
-    held, planned = max(held, pinned), max(planned, pinned)
-    book.slots[slot].held += held - was_held
-    book.slots[slot].planned += planned - was_planned
-    for index in range(car.first_hop, car.last_hop):
-        hop = book.hops[index]
-        if hop.line & car.lines:
-            load = gauge_in(book, slot, hop)
-            load.held += share_of(car, hop, held) - share_of(car, hop, was_held)
-            load.planned += share_of(car, hop, planned) - share_of(car, hop, was_planned)
-
-
-@compiled
-def headroom(book: Book, car: Car, slot: int, level: float) -> int:
+def room_to_hold(book: Book, car: Car, slot: int, level: float) -> int:
     """The most that the car could hold in this slot, with no limit above this utilization."""
-    cell = book.cells[car.cell + slot]
-    own = max(cell.held, cell.pinned)
-    watts = _up_to(book.slots[slot].capacity, level) - book.slots[slot].held + own
-    for index in range(car.first_hop, car.last_hop):
-        hop = book.hops[index]
-        if hop.line & car.lines:
-            load = gauge_in(book, slot, hop)
-            watts = min(watts, watts_of(car, hop, _up_to(load.capacity, level) - load.held + share_of(car, hop, own)))
-    return drawable(car, max(watts, cell.pinned))
+    return _room(book, car, slot, HELD, cell_of(book, car, slot).held, level)
 
 
 @compiled
-def spare(book: Book, car: Car, slot: int) -> int:
+def room_to_draw(book: Book, car: Car, slot: int) -> int:
     """The most that the car could draw in this slot beside the others' plans."""
-    cell = book.cells[car.cell + slot]
-    own = max(cell.planned, cell.pinned)
-    watts = book.slots[slot].capacity - book.slots[slot].planned + own
-    for index in range(car.first_hop, car.last_hop):
-        hop = book.hops[index]
-        if hop.line & car.lines:
-            load = gauge_in(book, slot, hop)
-            watts = min(watts, watts_of(car, hop, load.capacity - load.planned + share_of(car, hop, own)))
-    return drawable(car, max(watts, cell.pinned))
+    return _room(book, car, slot, PLANNED, cell_of(book, car, slot).planned, 1.0)
 
 
 @inlined
-def fullest(book: Book, car: Car, slot: int, by_plan: bool) -> tuple[float, int, int]:
-    """Of the car's limits, the one that others load most: its utilization, its size in the car's watts, and its gauge.
+def _room(book: Book, car: Car, slot: int, kind: int, own: int, level: float) -> int:
+    """A car takes nothing from the others by using its own pin. But what all cars are told has to fit, pins or none."""
+    pinned = cell_of(book, car, slot).pinned
+    watts = room_beside(book, car, slot, kind, max(own, pinned), level)
+    if pinned > max(watts, 0):
+        watts = min(pinned, room_beside(book, car, slot, kind + UNPINNED, own, 1.0))
+    return drawable(car, watts)
 
-    The load is what they hold, or else what they plan. Among equals, it is the smallest.
+
+@inlined
+def shift(book: Book, car: Plug, slot: int, kind: int, before: int, after: int) -> None:
+    """Change the car's part in one kind of sum, on each of its limits."""
+    _add(book.slots[slot], kind, after - before)
+    for index in range(car.first_tap, car.end_tap):
+        tap = book.taps[index]
+        _add(load_of(book, slot, tap), kind, share_of(tap, after) - share_of(tap, before))
+
+
+@inlined
+def room_beside(book: Book, car: Plug, slot: int, kind: int, own: int, level: float) -> int:
+    """The watts that the other cars leave on all of this one's limits. `own` is its part in the sums."""
+    watts = _idle(book.slots[slot], kind, level) + own
+    for index in range(car.first_tap, car.end_tap):
+        tap = book.taps[index]
+        watts = min(watts, watts_of(tap, _idle(load_of(book, slot, tap), kind, level) + share_of(tap, own)))
+    return watts
+
+
+@inlined
+def fullest(book: Book, car: Car, slot: int, kind: int) -> tuple[float, int, int]:
+    """Of the car's limits, the one that others load most: its utilization, its size in the car's watts, and its number.
+
+    Among equals, it is the smallest.
     """
-    cell, site = book.cells[car.cell + slot], book.slots[slot]
-    own = max(cell.planned if by_plan else cell.held, cell.pinned)
-    most = utilization((site.planned if by_plan else site.held) - own, site.capacity)
-    width, gauge = site.capacity, SITE
-    for index in range(car.first_hop, car.last_hop):
-        hop = book.hops[index]
-        if hop.line & car.lines:
-            load = gauge_in(book, slot, hop)
-            used = utilization((load.planned if by_plan else load.held) - share_of(car, hop, own), load.capacity)
-            if used > most or (used == most and watts_of(car, hop, load.capacity) < width):
-                most, width, gauge = used, watts_of(car, hop, load.capacity), hop.gauge
-    return most, max(width, 1), gauge
+    cell, site = cell_of(book, car, slot), book.slots[slot]
+    own = max(cell.held if kind == HELD else cell.planned, cell.pinned)
+    most, size, limit = utilization(_sum(site, kind) - own, site.capacity), site.capacity, SITE
+    for index in range(car.first_tap, car.end_tap):
+        tap = book.taps[index]
+        load = load_of(book, slot, tap)
+        used = utilization(_sum(load, kind) - share_of(tap, own), load.capacity)
+        if used > most or (used == most and watts_of(tap, load.capacity) < size):
+            most, size, limit = used, watts_of(tap, load.capacity), tap.limit
+    return most, max(size, 1), limit
 
 
 @compiled
-def tightest(book: Book, car: Car, slot: int) -> tuple[int, int]:
-    """Of the limits of a car that holds nothing, the one that leaves it least: the watts, and the gauge."""
-    watts, gauge = book.slots[slot].capacity - book.slots[slot].held, SITE
-    for index in range(car.first_hop, car.last_hop):
-        hop = book.hops[index]
-        if hop.line & car.lines:
-            load = gauge_in(book, slot, hop)
-            if watts_of(car, hop, load.capacity - load.held) < watts:
-                watts, gauge = watts_of(car, hop, load.capacity - load.held), hop.gauge
-    return watts, gauge
+def tightest(book: Book, car: Car, slot: int) -> int:
+    """Of the limits of a car that holds nothing, the one that leaves it least."""
+    least, limit = _idle(book.slots[slot], HELD, 1.0), SITE
+    for index in range(car.first_tap, car.end_tap):
+        tap = book.taps[index]
+        watts = watts_of(tap, _idle(load_of(book, slot, tap), HELD, 1.0))
+        if watts < least:
+            least, limit = watts, tap.limit
+    return limit
 
 
 @compiled
-def first_hop_in_the_way(book: Book, car: Car, slot: int, watts: int) -> int:
-    """The hop nearest to the car that has no room for it to hold these watts, or else the `SITE`."""
-    cell = book.cells[car.cell + slot]
-    for index in range(car.first_hop, car.last_hop):
-        hop = book.hops[index]
-        if hop.line & car.lines and _lack(book, car, hop, slot, watts, max(cell.held, cell.pinned)) > 0:
-            return index
+def first_limit_in_the_way(book: Book, car: Car, slot: int, watts: int) -> int:
+    """The limit nearest to the car that has no room for it to hold these watts, or else the `SITE`."""
+    cell = cell_of(book, car, slot)
+    for index in range(car.first_tap, car.end_tap):
+        if _excess(book, book.taps[index], slot, watts, max(cell.held, cell.pinned)) > 0:
+            return book.taps[index].limit
     return SITE
 
 
 @compiled
 def left_after_giving(book: Book, giver: Car, taker: Car, slot: int, watts: int) -> int:
     """The most that the giver can keep if the taker is to hold these watts. Negative if it cannot make that room."""
-    given, taken = book.cells[giver.cell + slot], book.cells[taker.cell + slot]
+    given, taken = cell_of(book, giver, slot), cell_of(book, taker, slot)
     own = max(taken.held, taken.pinned)
-    keeps = given.held - max(0, watts - own + book.slots[slot].held - book.slots[slot].capacity)
-    for index in range(taker.first_hop, taker.last_hop):
-        hop = book.hops[index]
-        if hop.line & taker.lines and keeps >= 0:
-            lack = _lack(book, taker, hop, slot, watts, own)
-            if lack > 0:
-                relieves = is_on(book, giver, hop)
-                keeps = min(keeps, watts_of(giver, hop, share_of(giver, hop, given.held) - lack)) if relieves else -1
+    keeps = given.held - max(0, watts - own - _idle(book.slots[slot], HELD, 1.0))
+    for index in range(taker.first_tap, taker.end_tap):
+        excess = _excess(book, book.taps[index], slot, watts, own)
+        if excess > 0:
+            shared = tap_on(book, giver, book.taps[index].limit)
+            if shared < 0:
+                return -1
+            keeps = min(keeps, watts_of(book.taps[shared], share_of(book.taps[shared], given.held) - excess))
     return keeps if keeps >= given.pinned else -1
 
 
 @compiled
 def is_overloaded(book: Book, slot: int) -> bool:
-    site, count = book.slots[slot], book.state[0].gauge_count
+    site = book.slots[slot]
     over = max(site.held, site.planned) > site.capacity
-    for index in range(slot * count, (slot + 1) * count):
-        over |= max(book.loads[index].held, book.loads[index].planned) > book.loads[index].capacity
+    if site.first_load:
+        for index in range(site.first_load, site.first_load + book.tapped_count):
+            over |= max(book.loads[index].held, book.loads[index].planned) > book.loads[index].capacity
     return over
 
 
+@inlined
+def tap_on(book: Book, car: Car, limit: int) -> int:
+    """The number of the car's tap on this limit, or −1 if it has none."""
+    for index in range(car.first_tap, car.end_tap):
+        if book.taps[index].limit == limit:
+            return index
+    return -1
+
+
+@inlined
+def load_of(book: Book, slot: int, tap: Tap) -> Load:
+    return book.loads[book.slots[slot].first_load + tap.load]
+
+
 @compiled
-def utilization(load: float, capacity: int) -> float:
+def share_of(tap: Tap, watts: int) -> int:
+    """What these watts put on the limit. A current is rounded up."""
+    return -(-1000 * watts // tap.watts_per_amp) if tap.watts_per_amp else watts
+
+
+@compiled
+def watts_of(tap: Tap, share: int) -> int:
+    return share * tap.watts_per_amp // 1000 if tap.watts_per_amp else share
+
+
+@compiled
+def utilization(load: int, capacity: int) -> float:
     return load / capacity if capacity else 1.0
 
 
+@compiled
+def _excess(book: Book, tap: Tap, slot: int, watts: int, own: int) -> int:
+    """By how much a limit would be exceeded if a car held these watts instead of its own."""
+    return share_of(tap, watts) - share_of(tap, own) - _idle(load_of(book, slot, tap), HELD, 1.0)
+
+
 @inlined
-def gauge_in(book: Book, slot: int, hop: Hop) -> Load:
-    return book.loads[slot * book.state[0].gauge_count + hop.gauge]
+def _idle(load: Load, kind: int, level: float) -> int:
+    return (load.capacity if level >= 1 else int(load.capacity * level + 1e-6)) - _sum(load, kind)
 
 
 @inlined
-def is_on(book: Book, car: Car, hop: Hop) -> bool:
-    on_its_way = False
-    for index in range(car.first_hop, car.last_hop):
-        on_its_way |= book.hops[index].gauge == hop.gauge
-    return on_its_way and hop.line & car.lines != 0
+def _sum(load: Load, kind: int) -> int:
+    if kind < UNPINNED:
+        return load.held if kind == HELD else load.planned
+    return load.held_unpinned if kind == HELD_UNPINNED else load.planned_unpinned
 
 
-@compiled
-def share_of(car: Plug, hop: Hop, watts: int) -> int:
-    """What these watts put on a gauge. A current is rounded up."""
-    return watts if hop.line == POWER_LINE else -(-1000 * watts // (car.volts * car.phases))
-
-
-@compiled
-def watts_of(car: Plug, hop: Hop, share: int) -> int:
-    return share if hop.line == POWER_LINE else share * car.volts * car.phases // 1000
-
-
-@compiled
-def _lack(book: Book, car: Car, hop: Hop, slot: int, watts: int, own: int) -> int:
-    """By how much a gauge would be exceeded if the car held these watts instead of its own."""
-    load = gauge_in(book, slot, hop)
-    return share_of(car, hop, watts) - share_of(car, hop, own) + load.held - load.capacity
-
-
-@compiled
-def _up_to(capacity: int, level: float) -> int:
-    return capacity if level >= 1 else int(capacity * level + 1e-6)
+@inlined
+def _add(load: Load, kind: int, amount: int) -> None:
+    if kind == HELD:
+        load.held += amount
+    elif kind == PLANNED:
+        load.planned += amount
+    elif kind == HELD_UNPINNED:
+        load.held_unpinned += amount
+    else:
+        load.planned_unpinned += amount

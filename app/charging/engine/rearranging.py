@@ -11,11 +11,12 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from app.charging.engine.book import SITE, Book, Table, drawable, dtype_of, missing, power_for, seconds_in, stay
+from app.charging.engine.book import SITE, Book, Table, dtype_of
+from app.charging.engine.cars import cell_of, drawable, missing, power_for, seconds_in, stay
 from app.charging.engine.compiling import allocating, compiled
-from app.charging.engine.loads import first_hop_in_the_way, headroom, hold, is_on, left_after_giving
-from app.charging.engine.planning import follow
+from app.charging.engine.loads import first_limit_in_the_way, hold, left_after_giving, room_to_hold, tap_on
 
+NOBODY = -1.0  # no car is worth less per kWh
 TAKERS_PER_SLOT = 4  # with circuits, since cars on other lines can be helped by other givers
 
 CarNumbers = NDArray[np.int64]
@@ -36,85 +37,75 @@ LINK = dtype_of(Link)
 
 
 @allocating
-def make_room(book: Book, index: int, outranks: float, effort: float) -> None:
+def make_room(book: Book, number: int, outranks: float, effort: float) -> None:
     """Cover what a car is missing, as far as possible. Cars worth less per kWh than `outranks` may lose energy.
 
-    It gives up after searching about `effort` cells of the ledger, which, unlike a time limit, is the
-    same on every machine. Only reservations change. Each car that is touched is marked as moved, for `follow_moves`.
+    It gives up after searching about `effort` cells of the book, which, unlike a time limit, is the same on every
+    machine. Only reservations change. Each car that is touched is marked as moved.
     """
-    state, car = book.state[0], book.cars[index]
-    lacking = missing(book, car)
+    car = book.cars[number]
+    lacking = missing(car)
     if lacking <= 0:
         return
-    everyone = _others_present(book, index)
-    partners, amount = everyone[:0], car.max_power * state.slot_seconds
-    slots = stay(state, car)[1] - stay(state, car)[0]
+    everyone = _others_present(book, number)
+    partners, amount = everyone[:0], car.max_power * book.slot_seconds
+    slots = stay(book, car)[1] - stay(book, car)[0]
     while lacking > 0 and amount > 0 and effort > 0:
         amount, effort = min(amount, lacking), effort - slots * len(partners)
         # Cars that could help in one slot usually can in many. Asking them first is quick, and revises fewer plans.
-        gained, partners = _augment(book, index, amount, partners, outranks)
+        gained, partners = _augment(book, number, amount, partners, outranks)
         if not gained:
-            gained, partners = _augment(book, index, amount, everyone, outranks)
+            gained, partners = _augment(book, number, amount, everyone, outranks)
             effort -= slots * len(everyone)
         lacking -= gained
         if not gained:
-            amount = amount // 4 if amount > car.step * state.slot_seconds else min(amount - 1, 1)
+            amount = amount // 4 if amount > car.step * book.slot_seconds else min(amount - 1, 1)
 
 
 @allocating
-def follow_moves(book: Book) -> None:
-    state = book.state[0]
-    for index in range(state.oldest, state.car_count):
-        if book.cars[index].moved and book.cars[index].present:
-            follow(book, book.cars[index])
-
-
-@allocating
-def _others_present(book: Book, index: int) -> CarNumbers:
-    state = book.state[0]
-    numbers, count = np.empty(state.car_count - state.oldest, np.int64), 0
-    for other in range(state.oldest, state.car_count):
-        if other != index and book.cars[other].present:
+def _others_present(book: Book, number: int) -> CarNumbers:
+    numbers, count = np.zeros(book.car_count - book.oldest, np.int64), 0
+    for other in range(book.oldest, book.car_count):
+        if other != number and book.cars[other].present:
             numbers[count] = other
             count += 1
     return numbers[:count]
 
 
 @allocating
-def _augment(book: Book, index: int, amount: int, among: CarNumbers, outranks: float) -> tuple[int, CarNumbers]:
+def _augment(book: Book, number: int, amount: int, among: CarNumbers, outranks: float) -> tuple[int, CarNumbers]:
     """Find at least this much energy for a car, by a breadth-first search among these others, and make the trades.
 
     Gives the energy gained, and the others that were on the path.
     """
-    state, slots, cars, cells = book.state[0], book.slots, book.cars, book.cells
     links: Table[Link] = np.zeros(len(among) + 1, LINK)
-    links[0].car, links[0].need, links[0].taker = index, amount, -1
+    links[0].car, links[0].need, links[0].taker = number, amount, -1
     unreached, left = among.copy(), len(among)
-    searches = np.zeros(state.horizon - state.running, np.int64)
+    searches = np.zeros(book.horizon - book.running, np.int64)
     head, count = 0, 1
     while head < count:
-        taker, need = cars[links[head].car], links[head].need
-        for slot in range(*stay(state, taker)):
-            searched = searches[slot - state.running]
-            if searched and (not state.gauge_count or _is_on_path(links, head, slot)):
+        taker, need = book.cars[links[head].car], links[head].need
+        for slot in range(*stay(book, taker)):
+            searched = searches[slot - book.running]
+            if searched and (not book.limit_count or _is_on_path(links, head, slot)):
                 continue
-            held, seconds = cells[taker.cell + slot].held, seconds_in(state, taker, slots[slot])
+            held, seconds = cell_of(book, taker, slot).held, seconds_in(book, taker, slot)
             if (taker.max_power - held) * seconds < need:
                 continue
             wanted = power_for(taker, held * seconds + need, seconds)
-            if wanted <= headroom(book, taker, slot, 1.0):
+            if wanted <= room_to_hold(book, taker, slot, 1.0):
                 hold(book, taker, slot, wanted)
                 return _trade(book, links, head, (wanted - held) * seconds)
-            searches[slot - state.running] += 1
+            searches[slot - book.running] += 1
             if searched >= TAKERS_PER_SLOT:
                 continue
-            hop = first_hop_in_the_way(book, taker, slot, wanted)
+            limit = first_limit_in_the_way(book, taker, slot, wanted)
             for place in range(left - 1, -1, -1):
-                giver = cars[unreached[place]]
-                if hop != SITE and not is_on(book, giver, book.hops[hop]):  # as most cars in a garage are not
+                giver = book.cars[unreached[place]]
+                if limit != SITE and tap_on(book, giver, limit) < 0:  # as most cars in a garage are not on it
                     continue
-                seconds = seconds_in(state, giver, slots[slot])
-                has = cells[giver.cell + slot].held if seconds else 0
+                seconds = seconds_in(book, giver, slot)
+                has = cell_of(book, giver, slot).held if seconds else 0
                 keeps = left_after_giving(book, giver, taker, slot, wanted) if has else -1
                 if keeps >= 0:
                     link = links[count]
@@ -141,11 +132,10 @@ def _is_on_path(links: Table[Link], last: int, slot: int) -> bool:
 @allocating
 def _trade(book: Book, links: Table[Link], last: int, gained: int) -> tuple[int, CarNumbers]:
     """Walk a path back from its last link, which gained this much, to the car that started it."""
-    link, path, length = links[last], np.empty(last, np.int64), 0
+    link, path, length = links[last], np.zeros(last, np.int64), 0
     while link.taker >= 0:
         giver, taker = book.cars[link.car], book.cars[links[link.taker].car]
-        rise = link.taker_watts - book.cells[taker.cell + link.slot].held
-        gained = rise * seconds_in(book.state[0], taker, book.slots[link.slot])
+        gained = (link.taker_watts - cell_of(book, taker, link.slot).held) * seconds_in(book, taker, link.slot)
         hold(book, giver, link.slot, link.watts)
         hold(book, taker, link.slot, link.taker_watts)
         giver.moved, path[length] = True, link.car

@@ -3,62 +3,61 @@
 That keeps new plans in few periods, and leaves the rest of the pieces for keeping promises.
 """
 
-from app.charging.engine.book import Book, Car, drawable, stay
+from app.charging.engine.book import Book, Car
+from app.charging.engine.cars import drawable, first_slot_left
 from app.charging.engine.compiling import allocating, compiled
-from app.charging.engine.filling import Basin, new_basin
-from app.charging.engine.pricing import free_basin
-from app.charging.engine.steadiness import pour_steadily
+from app.charging.engine.drafting import draft_to_grow
+from app.charging.engine.filling import Draft, new_draft
+from app.charging.engine.loads import HELD
+from app.charging.engine.steadiness import fill_steadily
 
 
 @allocating
-def basin_for_sale(book: Book, car: Car) -> Basin:
-    state, basin = book.state[0], free_basin(book, car, False)
-    first = stay(state, car)[0]
-    for index in range(len(basin)):
+def draft_for_sale(book: Book, car: Car) -> Draft:
+    draft, first = draft_to_grow(book, car, HELD), first_slot_left(book, car)
+    for index in range(len(draft)):
         slot = book.slots[first + index]
-        if slot.end - slot.start < state.slot_seconds:
+        if slot.end - slot.start < book.slot_seconds:
             room = drawable(car, _lowest_capacity(book, first + index) - slot.held)
-            basin[index].room = basin[index].reach = min(basin[index].room, room)
-    for index in range(1, len(basin)):
-        if _continues(book, basin, index):
-            basin[index].room = min(basin[index].room, basin[index - 1].room)
-    for index in range(len(basin) - 1, 0, -1):
-        if _continues(book, basin, index):
-            basin[index - 1].room = basin[index].room
-    return basin
+            draft[index].room = draft[index].reach = min(draft[index].room, room)
+    for index in range(1, len(draft)):
+        if _continues(book, draft, index):
+            draft[index].room = min(draft[index].room, draft[index - 1].room)
+    for index in range(len(draft) - 1, 0, -1):
+        if _continues(book, draft, index):
+            draft[index - 1].room = draft[index].room
+    return draft
 
 
 @allocating
-def pour_whole_slots(book: Book, car: Car, basin: Basin) -> None:
-    wholes, count = new_basin(len(basin)), 0
-    for index in range(len(basin)):
-        if _continues(book, basin, index):
-            whole, piece = wholes[count - 1], basin[index]
-            whole.ground, whole.width = max(whole.ground, piece.ground), min(whole.width, piece.width)
+def fill_whole_slots(book: Book, car: Car, draft: Draft) -> None:
+    wholes, count = new_draft(len(draft)), 0
+    for index in range(len(draft)):
+        if _continues(book, draft, index):
+            whole, piece = wholes[count - 1], draft[index]
+            whole.cost, whole.width = max(whole.cost, piece.cost), min(whole.width, piece.width)
             whole.seconds, whole.reach = whole.seconds + piece.seconds, min(whole.reach, piece.reach)
         else:
-            wholes[count], count = basin[index], count + 1
-    pour_steadily(wholes[:count], car, car.owed, car.owed, car.on, car.since)
+            wholes[count], count = draft[index], count + 1
+    fill_steadily(wholes[:count], car, car.owed, car.owed, car.on, car.since)
     count = 0
-    for index in range(len(basin)):
-        count += not _continues(book, basin, index)
-        basin[index].watts = wholes[count - 1].watts
+    for index in range(len(draft)):
+        count += not _continues(book, draft, index)
+        draft[index].watts = wholes[count - 1].watts
 
 
 @compiled
-def _continues(book: Book, basin: Basin, index: int) -> bool:
-    seconds = book.state[0].slot_seconds
-    return index > 0 and basin[index].seconds < seconds and basin[index].start % seconds != 0
+def _continues(book: Book, draft: Draft, index: int) -> bool:
+    return index > 0 and draft[index].seconds < book.slot_seconds and draft[index].start % book.slot_seconds != 0
 
 
 @compiled
 def _lowest_capacity(book: Book, piece: int) -> int:
     """In what is left of the slot that this is a piece of."""
-    state = book.state[0]
-    while piece > state.running and book.slots[piece].start % state.slot_seconds:
+    while piece > book.running and book.slots[piece].start % book.slot_seconds:
         piece -= 1
     lowest = book.slots[piece].capacity
-    while book.slots[piece].end % state.slot_seconds:
+    while book.slots[piece].end % book.slot_seconds:
         piece += 1
         lowest = min(lowest, book.slots[piece].capacity)
     return lowest
