@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from app.charging import amending, limits, metering, schedule
+from app.charging._rating import Rating
 from app.charging.amending import Refused as Refused
 from app.charging.booking import Booking, Reading, Status
 from app.charging.handover import Handover
@@ -62,9 +63,10 @@ class Station(Plans):
         request: Request,
         charger: Charger | None,
         metadata: Mapping[str, str] | None = None,
+        rating: Rating | None = None,
     ) -> Booking:
         booking = _decided(self.site, id, fingerprint, request, charger)
-        booking = booking if metadata is None else booking._replace(metadata=metadata)
+        booking = booking if metadata is rating is None else booking._replace(metadata=metadata, rating=rating)
         if not booking.decision.admitted:
             return self._keep(booking)
         self.ledger.add(id)
@@ -116,13 +118,17 @@ class Station(Plans):
         self._revise(before={booking.id: booking.shortfall})
         return self.bookings[booking.id]
 
-    def amend(self, booking: Booking, request: Request, charger: Charger | None = None) -> Booking:
+    def amend(
+        self, booking: Booking, request: Request, charger: Charger | None = None, *, again: bool = False
+    ) -> Booking:
         """Change the request. New terms can be `Refused`, but a physical fact is always accepted."""
         amended = booking._replace(request=request, charger=charger or booking.charger)
         if (request.power, request.outlet) != (booking.request.power, booking.request.outlet):
             amended = amended._replace(intake=None)
         others = [it for it in self.bookings.values() if it.id != booking.id]
-        amended, trial = amending.grant(booking, amended, self.now, lambda: self._build(others))
+        amended, trial = amending.grant(booking, amended, self.now, lambda: self._build(others), again=again)
+        if amended == self.bookings.get(booking.id):
+            return amended
         moved = {booking.id: amended}
         if trial:
             for id, (_, reservation) in trial.take_revised().items():

@@ -8,7 +8,9 @@ from zoneinfo import ZoneInfo
 import orjson
 from pydantic import Field
 
+from app.charging._rating import Rating
 from app.charging.terms import UNSTATED, Charger, Outlet, Power, Request
+from app.schemas import _ratings
 from app.schemas.circuits import Lines, check_lines, lines_agree, outlet_of
 from app.schemas.fields import (
     ACCEPT_INTEGRAL_FLOATS,
@@ -25,7 +27,7 @@ from app.schemas.fields import (
     instant,
 )
 from app.schemas.problems import invalid_field
-from app.schemas.stations import ChargerSettings, StationSettings, at_the_same_current, power_between
+from app.schemas.stations import ChargerSettings, StationSettings, power_between
 
 LONGEST_STAY_DAYS = 14
 FURTHEST_BOOKING_DAYS = 30
@@ -144,13 +146,13 @@ class Amendment(Input):
     circuit: Id | None = None
     lines: Lines | None = None
 
-    def applied_to(self, request: Request, zone: ZoneInfo, *, now: int) -> Request:
+    def applied_to(self, request: Request, zone: ZoneInfo, *, now: int, may_have_drawn: bool = True) -> Request:
         """The request with its new times, energy and value."""
         kwh = self.energy_kwh or request.energy_kwh
         _check_value(self.value, self.value_per_kwh, kwh)
         rate = request.value_per_kwh if self.value is None and self.value_per_kwh is None else self.value_per_kwh
         amended = request._replace(
-            arrival=self._arrival_for(request, zone, now),
+            arrival=self._arrival_for(request, zone, now, may_have_drawn),
             departure=instant(self.departure, zone, "departure") if self.departure else request.departure,
             energy_kwh=kwh,
             value=(request.value if self.value is None else self.value) if rate is None else rate * kwh,
@@ -160,9 +162,25 @@ class Amendment(Input):
         )
         if amended.departure != request.departure or amended.departure > now:
             check_departure(amended, now)
+        elif amended.arrival != request.arrival and 0 < amended.departure <= amended.arrival:
+            raise invalid_field("departure", "must be after the arrival")
         return amended
 
-    def placed(self, request: Request, old: Charger | None, station: StationSettings) -> tuple[Request, Charger | None]:
+    @property
+    def states_terms(self) -> bool:
+        return any(
+            it is not None for it in (self.arrival, self.departure, self.energy_kwh, self.value, self.value_per_kwh)
+        )
+
+    def rated(self, request: Request, old: Charger | None, station: StationSettings, rating: Rating | None) -> Rating:
+        """What is now known of the car's own maximum."""
+        if self.max_power_kw:
+            return Rating(self.max_power_kw, self.charger.charger() if self.charger else old)
+        return rating or _ratings.inferred(request.power, old, station)
+
+    def placed(
+        self, request: Request, old: Charger | None, station: StationSettings, rating: Rating | None = None
+    ) -> tuple[Request, Charger | None]:
         """The request with its new power, charger and place in the wiring."""
         if self.charger:
             self.charger.check()
@@ -170,9 +188,8 @@ class Amendment(Input):
         if self.max_power_kw or charger != old:
             usual = Power.between(station.min_power_kw, power.most / 1000, old).least
             min_kw = station.min_power_kw if power.least == usual else power.least / 1000
-            power = power_between(
-                min_kw, self.max_power_kw or at_the_same_current(power.most / 1000, old, charger), charger
-            )
+            max_kw = _ratings.max_kw(self.rated(request, old, station, rating), charger, station)
+            power = power_between(min_kw, max_kw, charger)
         lines = self.lines or (request.outlet.lines if lines_agree(request.outlet.lines, charger) else ())
         check_lines(lines, charger)
         outlet = Outlet.of(charger, request.outlet.circuit, lines)
@@ -180,12 +197,12 @@ class Amendment(Input):
             outlet = outlet_of(station.circuits, self.circuit, lines, charger)
         return request._replace(power=power, outlet=outlet), charger
 
-    def _arrival_for(self, request: Request, zone: ZoneInfo, now: int) -> int:
+    def _arrival_for(self, request: Request, zone: ZoneInfo, now: int, may_have_drawn: bool) -> int:
         if not self.arrival or (arrival := _arrival(self.arrival, zone, now)) == request.arrival:
             return request.arrival
-        if request.arrival > now:
+        if request.arrival > now or not may_have_drawn:
             return arrival
-        raise invalid_field("arrival", "cannot change once the stay has begun", code="stay_has_begun")
+        raise invalid_field("arrival", "cannot change once the car has drawn energy", code="stay_has_begun")
 
 
 class Confirmation(Input):

@@ -40,7 +40,7 @@ class ChargerSettings(Input):
     """Across one phase of the car. For a DC charger that takes amps, give the highest battery voltage."""
     phases: Annotated[int, Field(strict=True, ge=1, le=3), ACCEPT_INTEGRAL_FLOATS] | None = 3
     """Null for DC."""
-    max_periods: Annotated[int, Field(strict=True, ge=3, le=1024), ACCEPT_INTEGRAL_FLOATS] = 16
+    max_periods: Annotated[int, Field(strict=True, ge=3, le=2**53), ACCEPT_INTEGRAL_FLOATS] = 16
     """The most periods that it holds in one profile."""
     step_amps: Annotated[float, Field(strict=True, ge=0.1, le=10)] = 0.1
     """The least change of current that it follows, such as 1 for whole amps. A multiple of 0.1."""
@@ -148,12 +148,17 @@ class StationSettings(Input):
     ) -> Power:
         """What a car can draw here, given what its request overrides."""
         usual, own = (it.charger() if it else None for it in (self.charger, charger))
-        if max_kw is None and self.max_power_kw:
-            max_kw = at_the_same_current(self.max_power_kw, usual, own)
-        elif max_kw is None:  # no maximum current was stated, so no car is held to less than a common cable carries
-            cable_kw = USUAL_CABLE_AMPS * own.watts_per_amp / 1000 if own else 0.0
-            max_kw = min(self.capacity_kw, max(cable_kw, at_the_same_current(self.capacity_kw, usual, own)))
+        max_kw = self.max_kw_on(own) if max_kw is None else max_kw
         return power_between(self.min_power_kw if min_kw is None else min_kw, max_kw, own or usual)
+
+    def max_kw_on(self, own: Charger | None) -> float:
+        """The maximum of a car that states none, on a charger of its own or else on the station's."""
+        usual = self.charger.charger() if own and self.charger else None
+        if self.max_power_kw:
+            return at_the_same_current(self.max_power_kw, usual, own)
+        # No maximum current was stated, so no car is held to less than a common cable carries.
+        cable_kw = USUAL_CABLE_AMPS * own.watts_per_amp / 1000 if own else 0.0
+        return min(self.capacity_kw, max(cable_kw, at_the_same_current(self.capacity_kw, usual, own)))
 
 
 def at_the_same_current(kw: float, usual: Charger | None, own: Charger | None) -> float:

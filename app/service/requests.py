@@ -14,7 +14,7 @@ from app.charging.metering import CLOCK_SKEW_SECONDS as CLOCK_SKEW_SECONDS
 from app.charging.metering import Implausible
 from app.charging.station import Refused, Station
 from app.charging.terms import JOULES_PER_KWH
-from app.schemas import views
+from app.schemas import _ratings, views
 from app.schemas.fields import instant, time_range
 from app.schemas.problems import Problem, invalid_field
 from app.schemas.replies import FinishedRecord, Page, Quote, RequestRecord
@@ -40,7 +40,8 @@ async def submit(runtime: Runtime, body: ChargeRequest) -> tuple[RequestRecord, 
             return earlier.booking, turn.now, False
         station = turn.station(body.station_id)
         request, charger = body.resolve(station.settings, now=station.live.now, value=body.value)
-        booking = station.live.admit(id, fingerprint, request, charger, body.metadata)
+        rating = _ratings.worth_keeping(body.max_power_kw, charger)
+        booking = station.live.admit(id, fingerprint, request, charger, body.metadata, rating)
         turn.unit.add(station, booking)
         return booking, turn.now, True
 
@@ -161,13 +162,15 @@ async def confirm(runtime: Runtime, id: str, body: Confirmation) -> RequestRecor
 
 async def amend(runtime: Runtime, id: str, body: Amendment) -> RequestRecord:
     def change(station: StoredStation, booking: Booking) -> Booking:
-        live = station.live
+        live, settings = station.live, station.settings
         _require(booking, live, "admitted")
-        request = body.applied_to(booking.request, live.terms.zone, now=live.now)
-        request, charger = body.placed(request, booking.charger, station.settings)
+        has_drawn = bool(booking.reading and booking.reading.delivered)
+        request = body.applied_to(booking.request, live.terms.zone, now=live.now, may_have_drawn=has_drawn)
+        request, charger = body.placed(request, booking.charger, settings, booking.rating)
+        if body.max_power_kw or charger != booking.charger:
+            booking = booking._replace(rating=body.rated(booking.request, booking.charger, settings, booking.rating))
         try:
-            unchanged = (request, charger) == (booking.request, booking.charger)
-            return booking if unchanged else live.amend(booking, request, charger)
+            return live.amend(booking, request, charger, again=body.states_terms)
         except Refused as refusal:
             decision = refusal.decision
             raise Problem(

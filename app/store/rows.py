@@ -6,6 +6,7 @@ from typing import Any
 from sqlalchemy import Row
 
 from app.charging._original import Original
+from app.charging._rating import Rating
 from app.charging.booking import Booking, Change, Intake, Reading
 from app.charging.forecast import Forecast
 from app.charging.handover import SETTLED, Handover, Replaced
@@ -19,7 +20,7 @@ def booking_from(row: Row[Any]) -> Booking:
     details, charger = row.details or {}, _shared(Charger(**row.charger)) if row.charger else None
     request = _request_from(row, details, charger)
     obstacle, intake = details.get("obstacle"), details.get("intake")
-    original = details.get("original")
+    original, rating = details.get("original"), details.get("rating")
     return Booking(
         id=row.id,
         fingerprint=row.fingerprint,
@@ -46,6 +47,7 @@ def booking_from(row: Row[Any]) -> Booking:
         own_profile_id=row.promised is None,
         original=original and Original(*original),
         amended_at=details.get("amended_at"),
+        rating=rating and Rating(rating[0], rating[1] and Charger(**rating[1])),
     )
 
 
@@ -61,7 +63,6 @@ def new_booking_row(station_id: str, booking: Booking) -> dict[str, Any]:
         "fingerprint": booking.fingerprint,
         "asked_at": booking.request.asked_at,
         "reason": decision.reason,
-        "threshold_value": decision.threshold_value,
         "room": decision.room,
         "alpha": decision.alpha,
         "overruled": decision.overruled,
@@ -86,6 +87,7 @@ def revised_booking_row(booking: Booking) -> dict[str, Any]:
         "max_power": request.power.most,
         "power_step": request.power.step,
         "charger": booking.charger,
+        "threshold_value": booking.decision.threshold_value,
         "status": booking.status,
         "revision": booking.revision,
         "shortfall": booking.shortfall,
@@ -126,6 +128,7 @@ def _details(booking: Booking) -> dict[str, Any]:
         "margin": booking.margin or None,
         "original": booking.original,
         "amended_at": booking.amended_at,
+        "rating": booking.rating,
     }
     return {name: value for name, value in details.items() if value is not None}
 

@@ -221,11 +221,12 @@ def test_a_corrected_fact_takes_nothing_from_another_cars_promise(garage, settin
 
 
 @pytest.mark.parametrize("settings", [{}, EVERY_CAR])
-def test_an_arrival_can_be_corrected_until_the_stay_begins(garage, settings):
+def test_an_arrival_can_be_corrected_until_the_car_has_drawn_energy(garage, settings):
     garage.open(**settings)
     garage.plug("a", 20, 12, arrival=10)
     late = garage.amend("a", arrival=at(11))
     assert (late["promised_kwh"], late["shortfall_kwh"], energy(late, until=11)) == (20, pytest.approx(8.96), 0)
     assert garage.amend("a", arrival=at(9))["shortfall_kwh"] == 0
     garage.go(9.5)
+    garage.meter("a", 2)
     assert garage.problem(422, "PATCH", "/requests/a", {"arrival": at(10)})["code"] == "stay_has_begun"

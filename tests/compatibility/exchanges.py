@@ -6,6 +6,13 @@ import math
 from tests.support.client import Client
 
 PROSE = ("title", "detail")  # of an error; programs branch on its `code`
+# What a release answered wrongly: the call, the field of its reply, the recorded value and the right one.
+CORRECTIONS = [
+    # After an amendment from 22.08 to 27.6 kWh, the threshold was still that of 22.08 kWh. A kWh costs 0.1 here.
+    ("PATCH /requests/van", "threshold_value", 2.208, 2.76),
+    ("GET /requests/van", "threshold_value", 2.208, 2.76),
+    ("PATCH /requests/booked", "threshold_value", 2.208, 2.76),
+]
 
 
 class Recorder(Client):
@@ -38,7 +45,11 @@ def replay(client, exchange):
     reply = client.request(method, path, json=exchange["body"], params=exchange["query"])
     now = {"status": reply.status_code, "type": media_type(reply), "reply": content_of(reply)}
     call = f"{method} {reply.url.raw_path.decode()} {(exchange['body'] or {}).get('id', '')}"
-    return list(differences({name: exchange[name] for name in now}, now, call.strip()))
+    recorded = {name: exchange[name] for name in now}
+    for corrected, field, wrong, right in CORRECTIONS:
+        if corrected == f"{method} {path}" and recorded["reply"].get(field) == wrong:
+            recorded["reply"] = {**recorded["reply"], field: right}
+    return list(differences(recorded, now, call.strip()))
 
 
 def differences(recorded, now, place):

@@ -88,6 +88,9 @@ class World:
                 "value": record["value"] * self.random.uniform(0.5, 2),
             }
             chosen = dict(self.random.sample(list(changes.items()), self.random.randint(1, 3)))
+            if hours(record["arrival"]) > self.now and self.random.random() < 0.5:
+                arrival = self.now + self.random.uniform(0, 9)
+                chosen |= {"arrival": at(arrival), "departure": at(arrival + self.random.uniform(0.4, 9))}
             reply = self.api.patch(f"/requests/{record['id']}", json=chosen)
             assert reply.status_code in (200, 409), reply.text
             assert reply.status_code == 200 or self.api.record(record["id"]) == record
