@@ -157,7 +157,11 @@ def _decide_afresh(old: Booking, new: Booking, now: int, ledger: Ledger, *, lost
         least_kwh=least and min(needed / JOULES_PER_KWH, max(0.0, least - delivered / JOULES_PER_KWH)),
     )
     progress = progress._replace(owed=needed, ends_at=progress.stays_until, pinned=False, waiting=False)
-    decision = ledger.site.decide(rest, progress=progress, debt=_debt(old, new, now, lost))
+    debt = _debt(old, new, now, lost)
+    if _terms(old)[:2] != _terms(new)[:2] and _pays_as_well(old, new):
+        ledger.site.withdraw_credit(debt)  # as if it cancelled and asked again, or an empty site could refuse the move
+        debt = 0.0
+    decision = ledger.site.decide(rest, progress=progress, debt=debt)
     threshold = None if decision.threshold_value is None else tidy(decision.threshold_value / share)
     decision = decision._replace(threshold_value=threshold, room=decision.room + delivered)
     if not decision.admitted:

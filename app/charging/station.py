@@ -66,7 +66,7 @@ class Station(Plans):
         rating: Rating | None = None,
     ) -> Booking:
         booking = _decided(self.site, id, fingerprint, request, charger)
-        booking = booking if metadata is rating is None else booking._replace(metadata=metadata, rating=rating)
+        booking = booking._replace(metadata=metadata, rating=rating) if metadata is not None or rating else booking
         if not booking.decision.admitted:
             return self._keep(booking)
         self.ledger.add(id)

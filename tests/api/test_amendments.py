@@ -190,10 +190,11 @@ def test_the_threshold_is_that_of_the_amended_request(garage, settings, first, t
     assert garage.record("a")["threshold_value"] == pytest.approx(quoted)
 
 
+@pytest.mark.parametrize("policy", POLICIES)
 @pytest.mark.parametrize("settings", KINDS[2:])
 @pytest.mark.parametrize("same", [{"energy_kwh": 60}, {"value_per_kwh": U}, stay(departure=16)])
-def test_the_same_terms_are_decided_again_and_are_safe_to_repeat(garage, settings, same):
-    garage.open(capacity_kw=10, max_power_kw=10, charger=None, **settings)
+def test_the_same_terms_are_decided_again_and_are_safe_to_repeat(garage, settings, same, policy):
+    garage.open(capacity_kw=10, max_power_kw=10, charger=None, **settings, policy=policy)
     garage.plug("other", 60, 16)
     part = garage.plug("a", 60, 16)
     assert 0 < part["promised_kwh"] < 30
@@ -204,3 +205,14 @@ def test_the_same_terms_are_decided_again_and_are_safe_to_repeat(garage, setting
     assert (whole["promised_kwh"], whole["original"]["promised_kwh"]) == (60, part["promised_kwh"])
     garage.news()
     assert (garage.amend("a", **same), garage.news()) == (whole, [])
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.parametrize("settings", KINDS)
+def test_a_booking_from_the_day_before_can_move_at_an_empty_site(garage, policy, settings):
+    garage.open_with_a_forecast(**settings) if policy == "forecast" else garage.open(**settings, policy=policy)
+    now = garage.now
+    garage.plug("a", 40, now + 47, arrival=now + 34)
+    garage.go(now + 34.5)
+    assert garage.amend("a", **stay(now + 39))["promised_kwh"] == 40
+    assert garage.amend("a", **stay(now + 48, now + 56))["promised_kwh"] == 40

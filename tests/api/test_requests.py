@@ -43,6 +43,8 @@ def test_an_admitted_request_gets_its_plan_and_can_be_read_back(api):
             "value_per_kwh": 0.35,
             "pinned": False,
             "waiting_kwh": 0,
+            "original": None,
+            "amended_at": None,
             **dict.fromkeys(["min_energy_kwh", "circuit", "lines", "limited_by", "max_energy_value", "metadata"]),
             **dict.fromkeys(["confirmed_revision", "unconfirmed_since"]),
         }
