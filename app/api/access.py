@@ -9,7 +9,7 @@ from starlette.types import Scope
 from app.api.routing import route_path
 from app.api.settings import is_loopback
 from app.schemas.problems import Problem
-from app.service.keys import Keys
+from app.service.keys import Access, Keys
 
 # The dashboard's page is a static asset: its data comes from the API, with a key.
 PUBLIC_PATHS = frozenset({"/", "/healthz", "/readyz", "/docs", "/openapi.json", "/favicon.ico"})
@@ -26,11 +26,17 @@ def check_access(keys: Keys, scope: Scope, headers: Mapping[bytes, bytes]) -> No
         _check_local(scope, headers)
         return
     scheme, _, key = headers.get(b"authorization", b"").decode(errors="replace").partition(" ")
-    access = keys.access(key.strip()) if scheme.lower() == "bearer" else None
+    access = _access_of(keys, key.strip()) if scheme.lower() == "bearer" else None
     if access is None:
         raise Problem(401, "unauthorized", "send a valid API key as `Authorization: Bearer KEY`")
     if access == "read_only" and not reads and path not in STORES_NOTHING:
         raise Problem(403, "read_only_key", "this key can only read")
+
+
+def _access_of(keys: Keys, offered: str) -> Access | None:
+    """The dialog in /docs adds "Bearer" itself, so it comes twice from someone who has typed it there."""
+    scheme, _, key = offered.partition(" ")
+    return keys.access(offered) or (keys.access(key.strip()) if scheme.lower() == "bearer" else None)
 
 
 def _check_local(scope: Scope, headers: Mapping[bytes, bytes]) -> None:

@@ -16,6 +16,7 @@ DESCRIPTION = """
 Ampgate promises a charge and returns its plan, or says no and what would work.
 
 On a new database the examples below succeed when tried from the top. Skip the two DELETE routes, which have none.
+They follow one car until it leaves. To go through them again with a new car, reload this page.
 If the service has a key, press **Authorize** first.
 """
 TAGS = [
@@ -24,10 +25,19 @@ TAGS = [
     {"name": "Simulation", "description": "Try the algorithms on data of your own. Nothing is stored."},
     {"name": "Operations", "description": "Probes, metrics and the clock."},
 ]
+_KEY = {"type": "http", "scheme": "bearer", "description": "Paste your API key. The word Bearer is added for you."}
+# For the fields of `ev_admission` that have no docstring.
+_DESCRIPTIONS = {
+    ("EvSimulation", "problem"): "Which problem to simulate.",
+    ("EvSimulation", "parameter"): "α: how steeply the price rises as a slot fills.",
+    ("EvSimulation", "instances"): "One for each round.",
+    ("EvInstance", "requests"): "Each is decided at its arrival.",
+    ("SimulatedRequest", "id"): "Ignored. Decisions come in the order of the requests.",
+}
 
 
 def serve_openapi(app: FastAPI) -> None:
-    """Replace FastAPI's route with one whose examples follow the service's clock."""
+    """Replace FastAPI's route with one whose examples follow the service's clock, and have a new car each time."""
     template = cache(lambda prefix: orjson.dumps(_completed(app.openapi(), prefix)))
     app.router.routes[:] = [route for route in app.router.routes if getattr(route, "path", None) != "/openapi.json"]
 
@@ -43,7 +53,9 @@ def _completed(document: dict[str, Any], prefix: str) -> dict[str, Any]:
     """Add what the gate does, which FastAPI cannot see."""
     problem = TypeAdapter(ProblemDocument).json_schema(ref_template="#/components/schemas/{model}")
     document["components"]["schemas"] |= {**problem.pop("$defs"), "ProblemDocument": problem}
-    document["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+    document["components"]["securitySchemes"] = {"key": _KEY}
+    for (schema, field), description in _DESCRIPTIONS.items():
+        document["components"]["schemas"][schema]["properties"][field].setdefault("description", description)
     for path, operations in document["paths"].items():
         for operation in operations.values():
             operation["security"] = [] if path in PUBLIC_PATHS else [{"key": []}, {}]

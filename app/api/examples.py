@@ -1,6 +1,7 @@
-"""The examples in /docs. Tried from the top on a new database, each one succeeds."""
+"""The examples in /docs. Tried from the top, each one succeeds."""
 
 import re
+import secrets
 from typing import Any
 
 from fastapi.openapi.models import Example
@@ -8,10 +9,12 @@ from fastapi.openapi.models import Example
 from app.schemas.views import stamp
 
 _RELATIVE_TIME = re.compile(rb"now\+(\d+)h")
+_NEW_ID = "tx-{new}"
 
 
 def dated(document: bytes, now: int) -> bytes:
-    """Replace each `now+Nh` with a time. Whole hours keep a body the same for a while, so that it can be retried."""
+    """Replace each `now+Nh` with a time, and give the request an id that no earlier visit has used up."""
+    document = document.replace(_NEW_ID.encode(), f"tx-{secrets.token_hex(4)}".encode())
     return _RELATIVE_TIME.sub(lambda match: stamp((now // 3600 + int(match[1])) * 3600).encode(), document)
 
 
@@ -19,7 +22,7 @@ def _only(value: Any) -> dict[str, Example]:
     return {"example": Example(value=value)}
 
 
-STATION_ID, REQUEST_ID, PROTOCOL = map(_only, ("depot", "tx-1042", "ocpp1.6"))
+STATION_ID, REQUEST_ID, PROTOCOL = map(_only, ("depot", _NEW_ID, "ocpp1.6"))
 STATION = _only(
     {
         "capacity_kw": 50,
@@ -32,7 +35,7 @@ STATION = _only(
 )
 STATION_PATCH = _only({"capacity_kw": 44})
 LIMITS = _only({"limits": [{"start": "now+2h", "end": "now+3h", "capacity_kw": 30}]})
-REQUESTS = _only({"id": "tx-1042", "station_id": "depot", "departure": "now+8h", "energy_kwh": 18, "value": 6.3})
+REQUESTS = _only({"id": _NEW_ID, "station_id": "depot", "departure": "now+8h", "energy_kwh": 18, "value": 6.3})
 QUOTE = _only({"station_id": "depot", "arrival": "now+24h", "departure": "now+30h", "energy_kwh": 40})
 AMENDMENT = _only({"departure": "now+9h", "energy_kwh": 20, "value": 7})
 READING = _only({"delivered_kwh": 0.5})

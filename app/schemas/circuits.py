@@ -25,11 +25,13 @@ class CircuitSettings(Input):
     """A fuse, a sub-panel or a cabinet. It needs `max_amps`, `max_kw` or both."""
 
     id: Id
+    """Your name for it, unique within the station."""
     parent: Id | None = None
     """The circuit that feeds it. By default, the grid connection does."""
     max_amps: Annotated[Amps, Field(gt=0)] | None = None
     """On each of L1, L2 and L3."""
     max_kw: PositiveKilowatts | None = None
+    """On all lines together."""
 
     def circuit(self) -> Circuit:
         return Circuit(self.id, self.parent, milliamps(self.max_amps), watts(self.max_kw))

@@ -3,33 +3,42 @@
 from collections.abc import Mapping, Sequence
 from functools import partial
 from http import HTTPStatus
-from typing import Any, NotRequired
+from typing import Annotated, Any, NotRequired
 
 from typing_extensions import TypedDict
+
+from app.schemas._described import about
 
 MOST_FAULTS = 20
 LONGEST_TEXT = 300
 
 
 class Fault(TypedDict):
-    field: str
-    detail: str
+    field: Annotated[str, about("The input at fault, such as `limits.0.end`.")]
+    detail: Annotated[str, about("What is wrong with it.")]
 
 
 class ProblemDocument(TypedDict):
     """An RFC 9457 problem. Branch on `code`; `detail` is for people."""
 
-    type: str
-    title: str
-    status: int
-    code: str
-    detail: str
-    field: NotRequired[str]
-    errors: NotRequired[list[Fault]]
-    reason: NotRequired[str]
-    threshold_value: NotRequired[float | None]
-    max_energy_kwh: NotRequired[float]
-    limited_by: NotRequired[dict[str, str | None] | None]
+    type: Annotated[str, about("Always `about:blank`.")]
+    title: Annotated[str, about("The name of the HTTP status.")]
+    status: Annotated[int, about("The HTTP status.")]
+    code: Annotated[str, about("The kind of error, for programs.")]
+    detail: Annotated[str, about("The cause, for people.")]
+    field: NotRequired[Annotated[str, about("The input at fault, or the first of several.")]]
+    errors: NotRequired[Annotated[list[Fault], about("Each fault in the input.")]]
+    reason: NotRequired[Annotated[str, about("Why an amendment was refused.")]]
+    threshold_value: NotRequired[
+        Annotated[float | None, about("The value at which the amendment would be granted, if any.")]
+    ]
+    max_energy_kwh: NotRequired[Annotated[float, about("The most energy in all that the amendment could get.")]]
+    limited_by: NotRequired[
+        Annotated[dict[str, str | None] | None, about("The `circuit` and `line` that were in the amendment's way.")]
+    ]
+    warnings: NotRequired[
+        Annotated[list[str], about("Figures that look like W or Wh. It is there only if there are some.")]
+    ]
 
 
 class Problem(Exception):

@@ -50,7 +50,9 @@ class Simulation(Input):
     phi: Annotated[float, Field(strict=True, ge=1, le=1e6)] = 2.0
     """The most that learning may degrade the worst case."""
     learner: LearnerName = "off"
+    """How the parameter is chosen for each next instance. With `off`, it stays as it is."""
     seed: Annotated[int, Field(strict=True, ge=-(2**63), lt=2**64), ACCEPT_INTEGRAL_FLOATS] = 0
+    """For the learners that draw lots. The same seed gives the same result."""
 
     if TYPE_CHECKING:
         # Hidden from pydantic, which would validate it before the fields that a subclass checks it against.

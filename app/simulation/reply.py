@@ -20,12 +20,15 @@ class ParameterInterval(Output):
 
 class SimulatedRound(Output):
     parameter: int | float
+    """The parameter that was played in this round."""
     degradation_factor: float
+    """How many times worse this parameter's worst case is than the best parameter's."""
     competitive_ratio: float | None
     """The worst `ratio` that this parameter allows, under the problem's conditions. Null where none is proven."""
     online: float
     """The policy's value, or its cost for ski rental and set cover."""
     offline: float
+    """The best value or cost that hindsight allows."""
     offline_exact: bool
     """If false, `offline` is a bound that no solution beats, and the true ratio is at most `ratio`."""
     ratio: float | None
@@ -36,8 +39,10 @@ class SimulatedRound(Output):
 
 class SimulationReply(Output):
     parameter_interval: ParameterInterval
+    """The parameters that `phi` allows."""
     best_fixed_parameter: int | float
     """The candidate in the interval with the best total over all rounds."""
     regret: float
     """How much better that candidate would have done. Negative if the parameters played beat it."""
     rounds: list[SimulatedRound]
+    """One for each instance, in their order."""

@@ -35,19 +35,25 @@ EXAMPLE: dict[str, Any] = {
 
 class Item(Input):
     value: Amount
+    """What admitting the item earns."""
     weight: PositiveAmount
+    """How much of the capacity it takes."""
 
 
 class KnapsackInstance(Input):
     items: Annotated[list[Item], Field(max_length=MOST_ITEMS, fail_fast=True)]
+    """In the order of arrival."""
 
 
 class KnapsackSimulation(ThresholdSimulation):
     """Admit or reject each item as it arrives."""
 
     problem: Literal["knapsack"]
+    """Which problem to simulate."""
     capacity: PositiveAmount = 1.0
+    """The most weight that fits."""
     instances: Annotated[list[KnapsackInstance], ROUNDS]
+    """One for each round. Each starts with an empty knapsack."""
 
     @field_validator("instances")
     @classmethod

@@ -35,17 +35,20 @@ Members = Annotated[list[Element], Field(max_length=MOST_MEMBERSHIPS, fail_fast=
 
 class SetCoverInstance(Input):
     arrivals: Annotated[list[Element], Field(max_length=MOST_ARRIVALS, fail_fast=True)]
+    """The elements to cover, in the order of arrival."""
 
 
 class SetCoverSimulation(Simulation):
     """Cover each element as it arrives, buying as few sets as possible."""
 
     problem: Literal["set_cover"]
+    """Which problem to simulate."""
     sets: Annotated[list[Members], Field(min_length=1, max_length=MOST_SETS, fail_fast=True)]
     """Elements are text or integers. An integer is taken as its digits."""
     parameter: Annotated[float, Field(strict=True, gt=1, le=1e9)] = guarantee.BASELINE_THETA
     """θ: the factor by which the weights of sets grow."""
     instances: Annotated[list[SetCoverInstance], ROUNDS]
+    """One for each round. Each starts with no sets bought."""
 
     @field_validator("sets")
     @classmethod

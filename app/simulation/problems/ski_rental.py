@@ -22,16 +22,20 @@ EXAMPLE: dict[str, Any] = {
 
 class Season(Input):
     days: Annotated[int, Field(strict=True, ge=0, le=10**9), ACCEPT_INTEGRAL_FLOATS]
+    """How long the season turns out to last."""
 
 
 class SkiRentalSimulation(Simulation):
     """Rent at 1 a day, or buy, without knowing how long the season lasts."""
 
     problem: Literal["ski_rental"]
+    """Which problem to simulate."""
     buy_price: Annotated[int, Field(strict=True, ge=1, le=10**6), ACCEPT_INTEGRAL_FLOATS]
+    """What buying costs, in days of rent."""
     parameter: Annotated[int, Field(strict=True, ge=1, le=10**15), ACCEPT_INTEGRAL_FLOATS] | None = None
     """b: rent for this many days, and buy on the next. By default the price."""
     instances: Annotated[list[Season], ROUNDS]
+    """One season for each round."""
 
     def policies(self) -> PolicyClass:
         return PolicyClass(

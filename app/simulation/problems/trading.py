@@ -33,12 +33,14 @@ EXAMPLE: dict[str, Any] = {
 
 class Tranche(Input):
     price: Amount
+    """What the buyer pays per unit."""
     quantity: PositiveAmount
     """The most that is bought at this price, out of a stock of 1."""
 
 
 class Buyer(Input):
     tranches: Annotated[list[Tranche], Field(min_length=1, max_length=MOST_OFFERS, fail_fast=True)]
+    """What the buyer offers, the highest price first."""
 
     @field_validator("tranches")
     @classmethod
@@ -52,7 +54,9 @@ class Market(Input):
     """Either `prices`, each good for any amount, or `buyers` with concave revenue."""
 
     prices: Annotated[list[Amount], Field(max_length=MOST_OFFERS, fail_fast=True)] | None = None
+    """Prices per unit, in the order of arrival."""
     buyers: Annotated[list[Buyer], Field(max_length=MOST_OFFERS, fail_fast=True)] | None = None
+    """Instead of `prices`: buyers, in the order of arrival."""
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -73,7 +77,9 @@ class TradingSimulation(ThresholdSimulation):
     """Sell a stock of 1, in any fractions, to buyers as they arrive."""
 
     problem: Literal["one_way_trading"]
+    """Which problem to simulate."""
     instances: Annotated[list[Market], ROUNDS]
+    """One for each round. Each starts with the whole stock."""
 
     @field_validator("instances")
     @classmethod
