@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 from app.charging._original import Original
 from app.charging._rating import Rating
+from app.charging._share import Share
 from app.charging.handover import SETTLED, Handover
 from app.charging.records import ANY_ENERGY, Decision, Progress, Reservation
 from app.charging.schedule import Schedule, energy_between, state_before
@@ -58,6 +59,7 @@ class Booking(NamedTuple):
     original: Original | None = None  # once its terms or times have been amended
     amended_at: int | None = None
     rating: Rating | None = None
+    counted: Share | None = None  # with which it is stored in its day, if it outlasted that
 
     @property
     def promised(self) -> int:

@@ -1,12 +1,14 @@
 """Charging requests and what happens to them, as users send them."""
 
 import hashlib
+import math
+import sys
 from datetime import datetime
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo
 
 import orjson
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from app.charging._rating import Rating
 from app.charging.terms import UNSTATED, Charger, Outlet, Power, Request
@@ -100,6 +102,7 @@ class QuoteRequest(Stay):
     id: Id | None = None
     """Ignored, so that one body serves for a quote and for the request."""
     station_id: Id
+    """The station at which the car charges."""
     value: Value | None = None
     """With no value at all, the quote is for the least that would be admitted, or for what the request would pay."""
     metadata: Metadata | None = None
@@ -110,6 +113,7 @@ class ChargeRequest(Stay):
     id: Id | None = None
     """Your own id, unique across stations. Sending it again with the same body is a safe retry."""
     station_id: Id
+    """The station at which the car charges."""
     value: Value | None = None
     """What the whole charge is worth, in your own currency or points. Where it may be left out, it is the least."""
     metadata: Metadata | None = None
@@ -134,17 +138,23 @@ class Amendment(Input):
     """New terms, which can be refused, or physical facts, which are always accepted."""
 
     departure: Time | None = None
+    """The new departure. The car keeps only what is reserved inside its new stay, and the rest is decided afresh."""
     energy_kwh: Energy | None = None
     """The new total, including what has been delivered."""
     value: Value | None = None
     """The new value of the whole charge."""
     value_per_kwh: OfferPerKwh | None = None
+    """Instead of `value`."""
     arrival: Time | None = None
-    """Until the stay begins."""
+    """The new arrival, decided like a new departure. It can change until a meter reading is above zero."""
     max_power_kw: PositiveKilowatts | None = None
+    """The most that the car really draws."""
     charger: ChargerSettings | None = None
+    """The charger that it really uses, with the car's own phases. It replaces the whole description."""
     circuit: Id | None = None
+    """The circuit that its charger really hangs on."""
     lines: Lines | None = None
+    """The lines of the supply that it really draws from."""
 
     def applied_to(self, request: Request, zone: ZoneInfo, *, now: int, may_have_drawn: bool = True) -> Request:
         """The request with its new times, energy and value."""
@@ -210,9 +220,16 @@ class Confirmation(Input):
     """The revision of the plan that the charger has accepted."""
 
 
+def _huge_if_too_long(number: object) -> object:
+    """JSON allows integers that no float can hold."""
+    return math.inf if type(number) is int and abs(number) > sys.float_info.max else number
+
+
 class Departure(Input):
-    delivered_kwh: DeliveredEnergy | None = None
-    """The total that the car took."""
+    delivered_kwh: (
+        Annotated[float, Field(strict=True, allow_inf_nan=True), BeforeValidator(_huge_if_too_long)] | None
+    ) = None
+    """The total that the car took. A figure that cannot be true is left out, and `ignored_reading` says why."""
 
 
 class MeterReading(Input):

@@ -17,6 +17,7 @@ class _RestOfRecord(Input):
     has_forecast: Annotated[Any, _Ignored] = None
     guarantee: Annotated[Any, _Ignored] = None
     alerts: Annotated[Any, _Ignored] = None
+    warnings: Annotated[Any, _Ignored] = None
 
 
 def _all_optional(model: type[Input]) -> Any:
@@ -40,6 +41,7 @@ class StationPatch(_RestOfRecord, _all_optional(StationSettings)):  # type: igno
     """The settings to change. Null clears `max_power_kw` or `charger`, and `circuits` replaces the whole list."""
 
     charger: ChargerPatch | None = None
+    """What changes about the chargers. Null removes their description."""
 
 
 def replaced(old: StationSettings | None, body: StationSettings) -> StationSettings:

@@ -73,15 +73,19 @@ class StationSettings(Input):
     timezone: Zone = "UTC"
     """An IANA name. It sets the learner's midnight, and the meaning of times with no offset."""
     slot_minutes: Literal[1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60] = 15
+    """The step in which power is reserved and priced."""
     max_power_kw: PositiveKilowatts | None = None
     """The most that one car draws, unless its request says otherwise. By default, the capacity."""
     min_power_kw: Kilowatts = 0.0
     """The least that one car can draw while charging."""
     charger: ChargerSettings | None = None
+    """What the chargers can follow, unless a request says otherwise."""
     policy: Policy = "threshold"
+    """How prices are set: by how full a slot is, by a learned forecast, or not at all."""
     phi: Annotated[float, Field(strict=True, ge=1, le=1e6)] = 2.0
     """The most that learning may degrade the worst case."""
     learner: LearnerName = DEFAULT_LEARNER
+    """How the next day's α is chosen each night."""
     alpha: Annotated[float, Field(strict=True, ge=1e-9, le=1e9)] = 1.0
     """Where learning starts, or the fixed α when the learner is off. It must lie in the interval that φ allows."""
     pull_forward: Annotated[bool, Field(strict=True)] = False
@@ -174,16 +178,20 @@ def power_between(min_kw: float, max_kw: float, charger: Charger | None) -> Powe
     if power.most < max(power.least, 1):
         field = "charger" if charger and min_kw <= max_kw else "min_power_kw"
         least = max(power.least, power.step) / 1000
-        raise invalid_field(field, f"a car would need at least {least:g} kW, but max_power_kw is {max_kw:g}")
+        hint = "; the minimum looks like W, and has to be in kW" if min_kw >= 1000 else ""
+        raise invalid_field(field, f"a car would need at least {least:g} kW, but max_power_kw is {max_kw:g}{hint}")
     return power
 
 
 class CapacityLimit(Input):
     start: Time
+    """When the limit begins."""
     end: Time
+    """When it is lifted."""
     capacity_kw: Kilowatts | None = None
     """It replaces the capacity of the station, or of the circuit, for this while. Of two limits, the lower holds."""
     circuit: Id | None = None
+    """The circuit that is limited. By default, the whole station is."""
     max_amps: Amps | None = None
     """On each line of the circuit."""
 

@@ -11,6 +11,7 @@ from app.charging.records import Decision, Prices
 from app.charging.schedule import Schedule, energy_after
 from app.charging.terms import JOULES_PER_KWH, Charger, Request, Terms, joules
 from app.charging.wiring import Gauge
+from app.schemas import _units
 from app.schemas.replies import (
     Answer,
     ChargerRecord,
@@ -133,7 +134,7 @@ def _original_record(original: Original) -> OriginalRecord:
 
 
 def station_record(id: str, settings: StationSettings, prices: Prices) -> StationRecord:
-    return {
+    record: StationRecord = {
         "id": id,
         "capacity_kw": settings.capacity_kw,
         "min_value_per_kwh": settings.min_value_per_kwh,
@@ -158,6 +159,7 @@ def station_record(id: str, settings: StationSettings, prices: Prices) -> Statio
         "has_forecast": settings.policy == "forecast" and prices.forecast is not None,
         "guarantee": guarantee(settings.terms(), prices.alpha),
     }
+    return _units.noted(record, _units.of_station(settings))
 
 
 def guarantee(terms: Terms, alpha: float) -> Guarantee:

@@ -10,6 +10,7 @@ from anyio import to_process, to_thread
 from app.charging.learning import Lesson
 from app.processes import tethered, yielding
 from app.schemas.replies import DayRecord
+from app.service import _recounting
 from app.service.runtime import Runtime
 from app.service.stations import schedule_learning
 from app.service.study import NICENESS, Assignment, DayErased, gather, study
@@ -83,7 +84,7 @@ def _commit(assignment: Assignment, lesson: Lesson, record: DayRecord, turn: Tur
     lessons.release(connection, station.id)
     if _assignment_of(station) != assignment:
         return  # another worker was first, or the settings changed and the day will be studied under the new ones
-    lessons.save_day(connection, station.id, assignment.until, record)
+    _recounting.close_day(connection, station, assignment.until, record)
     lessons.save_memory(connection, station.id, lesson.memory)
     station.live.reprice(lesson.prices)
     station.learned_until = assignment.until

@@ -12,14 +12,15 @@ from sqlalchemy import Connection
 from app.charging.booking import Booking, Reading, Status
 from app.charging.metering import CLOCK_SKEW_SECONDS as CLOCK_SKEW_SECONDS
 from app.charging.metering import Implausible
+from app.charging.records import Decision
 from app.charging.station import Refused, Station
 from app.charging.terms import JOULES_PER_KWH
-from app.schemas import _ratings, views
-from app.schemas.fields import instant, time_range
+from app.schemas import _ratings, _units, views
+from app.schemas.fields import MOST_KWH, instant, time_range
 from app.schemas.problems import Problem, invalid_field
 from app.schemas.replies import FinishedRecord, Page, Quote, RequestRecord
 from app.schemas.requests import Amendment, ChargeRequest, Confirmation, Departure, MeterReading, QuoteRequest
-from app.service import erasing, paging
+from app.service import _recounting, erasing, paging
 from app.service.runtime import Runtime
 from app.service.stations import settings_of
 from app.service.writer import Turn
@@ -32,23 +33,24 @@ async def submit(runtime: Runtime, body: ChargeRequest) -> tuple[RequestRecord, 
     """The request's record, and whether this call decided it."""
     id, fingerprint = body.id or _new_id(), body.fingerprint()
 
-    def use_case(turn: Turn) -> tuple[Booking, int, bool]:
+    def use_case(turn: Turn) -> tuple[Booking, int, bool, StoredStation | None]:
         # A retry comes first: it gets its record even if the request could no longer be made.
         if earlier := turn.unit.find(id):
             if earlier.booking.fingerprint != fingerprint:
-                raise Problem(409, "id_conflict", f"request {id!r} already exists with another body", field="id")
-            return earlier.booking, turn.now, False
+                raise _id_conflict(id)
+            return earlier.booking, turn.now, False, turn.unit.station(body.station_id)
         station = turn.station(body.station_id)
         request, charger = body.resolve(station.settings, now=station.live.now, value=body.value)
         rating = _ratings.worth_keeping(body.max_power_kw, charger)
         booking = station.live.admit(id, fingerprint, request, charger, body.metadata, rating)
         turn.unit.add(station, booking)
-        return booking, turn.now, True
+        return booking, turn.now, True, station
 
-    booking, now, is_new = await runtime.writer.run(use_case, station_id=body.station_id, request_id=body.id)
+    booking, now, is_new, station = await runtime.writer.run(use_case, station_id=body.station_id, request_id=body.id)
     if is_new:
         runtime.metrics.count(booking.decision)
-    return views.request_record(body.station_id, booking, now), is_new
+    warnings = _units.of_request(booking.request, body.max_power_kw, station.settings.capacity_kw) if station else []
+    return _units.noted(views.request_record(body.station_id, booking, now), warnings), is_new
 
 
 async def quote(runtime: Runtime, body: QuoteRequest) -> Quote:
@@ -61,6 +63,7 @@ async def quote(runtime: Runtime, body: QuoteRequest) -> Quote:
         if asks_the_price and (least := live.quote(request)[0].threshold_value) is not None:
             request = request._replace(value=least)
         answer = views.answer_of(station.id, live.preview(request, charger))
+        answer = _units.noted(answer, _units.of_request(request, body.max_power_kw, settings.capacity_kw))
         if asks_the_price:
             return {**answer, "value": None, "value_per_kwh": None}
         return {**answer, "value": request.value if request.valued and request.energy_kwh else None}
@@ -120,14 +123,20 @@ async def cancel(runtime: Runtime, id: str) -> RequestRecord:
 
 
 async def finish(runtime: Runtime, id: str, body: Departure) -> FinishedRecord:
-    ignored = None
+    kwh, impossible, ignored = body.delivered_kwh, None, None
+    if kwh is not None and not 0 <= kwh <= MOST_KWH:
+        kwh, impossible = (
+            None,
+            Implausible("impossible_reading", "delivered_kwh", f"no car can have drawn {kwh:.12g} kWh"),
+        )
 
     def change(station: StoredStation, booking: Booking) -> Booking:
         nonlocal ignored
         live = station.live
         # Where plans are confirmed, a cancelled car holds its power until its charger answers or the car leaves.
         _require(booking, live, "admitted", "finished", "cancelled" if live.terms.confirm_plans else "finished")
-        booking, ignored = live.finish(booking, _reading(live.now, body.delivered_kwh))
+        booking, doubt = live.finish(booking, _reading(live.now, kwh))
+        ignored = doubt or impossible
         return booking
 
     record = cast(FinishedRecord, await _change(runtime, id, change))
@@ -161,6 +170,8 @@ async def confirm(runtime: Runtime, id: str, body: Confirmation) -> RequestRecor
 
 
 async def amend(runtime: Runtime, id: str, body: Amendment) -> RequestRecord:
+    warnings: list[str] = []
+
     def change(station: StoredStation, booking: Booking) -> Booking:
         live, settings = station.live, station.settings
         _require(booking, live, "admitted")
@@ -169,21 +180,13 @@ async def amend(runtime: Runtime, id: str, body: Amendment) -> RequestRecord:
         request, charger = body.placed(request, booking.charger, settings, booking.rating)
         if body.max_power_kw or charger != booking.charger:
             booking = booking._replace(rating=body.rated(booking.request, booking.charger, settings, booking.rating))
+        warnings[:] = _units.of_request(request, body.max_power_kw, settings.capacity_kw)
         try:
             return live.amend(booking, request, charger, again=body.states_terms)
         except Refused as refusal:
-            decision = refusal.decision
-            raise Problem(
-                409,
-                "amendment_refused",
-                f"the change cannot be promised ({decision.reason}), so the old promise stands",
-                reason=decision.reason,
-                threshold_value=decision.threshold_value,
-                max_energy_kwh=decision.offer_kwh,
-                limited_by=views.limited_by(decision),
-            ) from None
+            raise _refusal(refusal.decision, warnings) from None
 
-    return await _change(runtime, id, change)
+    return _units.noted(await _change(runtime, id, change), warnings)
 
 
 async def erase(runtime: Runtime, id: str) -> None:
@@ -215,9 +218,34 @@ async def _change(runtime: Runtime, id: str, change: Callable[[StoredStation, Bo
             raise _no_such_request(id)
         station = turn.station(found.station_id)
         _, booking = turn.unit.find(id) or found  # the time that has passed may have changed it
-        return views.request_record(station.id, change(station, booking), station.live.now)
+        changed = change(station, booking)
+        if booking.request.asked_at < station.learned_until:
+            _recounting.follow(turn.unit.connection, station, booking, changed)
+        return views.request_record(station.id, changed, station.live.now)
 
     return await runtime.writer.run(use_case, station_id=None, request_id=id)
+
+
+def _id_conflict(id: str) -> Problem:
+    detail = (
+        f"request {id!r} already exists with another body. For a new charge, use another `id` or leave it out. "
+        "To change this one, PATCH it. To retry, send the first body unchanged"
+    )
+    return Problem(409, "id_conflict", detail, field="id")
+
+
+def _refusal(decision: Decision, warnings: list[str]) -> Problem:
+    problem = Problem(
+        409,
+        "amendment_refused",
+        "; ".join([f"the change cannot be promised ({decision.reason}), so the old promise stands", *warnings]),
+        reason=decision.reason,
+        threshold_value=decision.threshold_value,
+        max_energy_kwh=decision.offer_kwh,
+        limited_by=views.limited_by(decision),
+    )
+    problem.members = _units.noted(problem.members, warnings)
+    return problem
 
 
 def _no_such_request(id: str) -> Problem:

@@ -1,22 +1,20 @@
 """Use cases: a station's settings, limits and history."""
 
-from typing import Any
-
-from sqlalchemy import Connection, Row
+from sqlalchemy import Connection
 
 from app.algorithms.threshold import alpha_interval
 from app.charging.records import Prices
 from app.charging.rollout import Overload
 from app.charging.station import Station
 from app.charging.terms import UNLIMITED, Limit
-from app.schemas import station_changes, views
+from app.schemas import _units, station_changes, views
 from app.schemas.replies import DayRecord, LimitRecord, LimitsRecord, OverloadRecord, Page, StationRecord
 from app.schemas.station_changes import StationPatch
 from app.schemas.stations import CapacityLimits, StationSettings
-from app.service import erasing, paging
+from app.service import _recounting, erasing, paging
 from app.service.runtime import Runtime
 from app.service.writer import Turn, no_such_station
-from app.store import alerts, bookings, lessons, stations
+from app.store import _days, alerts, bookings, lessons, stations
 from app.store.erasing import has_history_left
 from app.store.stations import StoredStation
 
@@ -70,7 +68,7 @@ async def put_limits(runtime: Runtime, id: str, body: CapacityLimits) -> LimitsR
     def use_case(turn: Turn) -> LimitsRecord:
         station = turn.station(id)
         station.live.limit(body.resolve(station.live.terms.zone, station.settings))
-        return _limits_record(station.live)
+        return _units.noted(_limits_record(station.live), _units.of_limits(body, station.settings))
 
     return await runtime.writer.run(use_case, station_id=id)
 
@@ -85,7 +83,13 @@ async def days(runtime: Runtime, id: str, *, cursor: str | None, limit: int, new
     def query(connection: Connection) -> Page[DayRecord]:
         settings_of(connection, id)
         rows = lessons.page(connection, id, after=after, newest_first=newest_first, limit=limit + 1)
-        return paging.page_of(rows, limit, view=_day_record, position=lambda row: [row.ends_at])
+        changed = _recounting.changed_days(connection, id, runtime.clock.now(connection))
+        return paging.page_of(
+            rows,
+            limit,
+            view=lambda row: changed.get(row.ends_at) or _days.record_from(row),
+            position=lambda row: [row.ends_at],
+        )
 
     return await runtime.read(query)
 
@@ -171,8 +175,3 @@ def _overload_record(overload: Overload) -> OverloadRecord:
         "excess_kw": None if in_amps else overload.excess / 1000,
         "excess_amps": overload.excess / 1000 if in_amps else None,
     }
-
-
-def _day_record(row: Row[Any]) -> DayRecord:
-    record: Any = {name: getattr(row, name) for name in DayRecord.__annotations__}
-    return record  # type: ignore[no-any-return]

@@ -7,6 +7,7 @@ from sqlalchemy import Row
 
 from app.charging._original import Original
 from app.charging._rating import Rating
+from app.charging._share import Share
 from app.charging.booking import Booking, Change, Intake, Reading
 from app.charging.forecast import Forecast
 from app.charging.handover import SETTLED, Handover, Replaced
@@ -20,7 +21,7 @@ def booking_from(row: Row[Any]) -> Booking:
     details, charger = row.details or {}, _shared(Charger(**row.charger)) if row.charger else None
     request = _request_from(row, details, charger)
     obstacle, intake = details.get("obstacle"), details.get("intake")
-    original, rating = details.get("original"), details.get("rating")
+    original, rating, counted = details.get("original"), details.get("rating"), details.get("counted")
     return Booking(
         id=row.id,
         fingerprint=row.fingerprint,
@@ -48,6 +49,7 @@ def booking_from(row: Row[Any]) -> Booking:
         original=original and Original(*original),
         amended_at=details.get("amended_at"),
         rating=rating and Rating(rating[0], rating[1] and Charger(**rating[1])),
+        counted=counted and Share(*counted),
     )
 
 
@@ -129,6 +131,7 @@ def _details(booking: Booking) -> dict[str, Any]:
         "original": booking.original,
         "amended_at": booking.amended_at,
         "rating": booking.rating,
+        "counted": booking.counted,
     }
     return {name: value for name, value in details.items() if value is not None}
 

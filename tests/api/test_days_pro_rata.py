@@ -45,7 +45,7 @@ def test_a_car_that_is_still_on_spare_power_at_midnight_counts_until_then(garage
 
 
 @pytest.mark.parametrize("by", [None, 30])
-def test_spare_power_after_midnight_counts_on_the_next_day(garage, by):
+def test_spare_power_after_midnight_counts_too(garage, by):
     garage.open(**SMALL)
     garage.go(22)
     garage.plug("a", 100, by, L)

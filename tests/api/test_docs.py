@@ -2,6 +2,7 @@ import pytest
 from playwright.sync_api import expect
 
 from app.service.clock import Clock
+from tests.api.garage import wish
 from tests.support.client import Client, at
 from tests.support.servers import server_in_thread
 
@@ -44,6 +45,48 @@ def test_the_examples_succeed_when_tried_from_the_top(sqlite_url, clock):
             assert reply.is_success, f"{method} {path}: {reply.text}"
         assert [record["admitted"] for record in api.all("/requests")] == [True]
     assert (("POST", "/clock") in [call[:2] for call in calls]) == (clock != "real")
+
+
+@pytest.mark.parametrize("clock", ["real", "manual"])
+def test_they_succeed_again_after_each_reload(sqlite_url, clock):
+    with server_in_thread(sqlite_url, clock=Clock(manual=clock != "real")) as url, Client(url) as api:
+        for _ in range(3):
+            for method, path, body, query in example_calls(api.ok("GET", "/openapi.json")):
+                for _ in range(1 if path == "/simulate" else 2):
+                    reply = api.request(method, path, json=body, params=query)
+                    assert reply.is_success, f"{method} {path}: {reply.text}"
+        assert [record["admitted"] for record in api.all("/requests")] == [True] * 3
+
+
+def undescribed(node, place=""):
+    """Every field, anywhere in the document, that has no description."""
+    if isinstance(node, dict):
+        yield from (f"{place}.{name}" for name, it in node.get("properties", {}).items() if not it.get("description"))
+        for name, child in node.items():
+            yield from undescribed(child, f"{place}/{name}")
+    elif isinstance(node, list):
+        for child in node:
+            yield from undescribed(child, place)
+
+
+def test_every_field_of_every_body_and_reply_is_described(garage):
+    assert list(undescribed(garage.ok("GET", "/openapi.json"))) == []
+
+
+def test_a_clash_of_ids_says_what_to_do(garage):
+    garage.open()
+    garage.plug("a", 10, 16)
+    problem = garage.problem(409, "POST", "/requests", wish(11, 16, id="a"))
+    assert problem["code"] == "id_conflict"
+    assert all(way_out in problem["detail"] for way_out in ("another `id`", "PATCH"))
+
+
+@pytest.mark.parametrize(
+    ("typed", "status"), [("Bearer secret", 200), ("bearer  secret", 200), ("Bearer x", 401), ("Bearer", 401)]
+)
+def test_the_word_bearer_may_be_typed_before_the_key(sqlite_url, typed, status):
+    with server_in_thread(sqlite_url, api_key="secret") as url, Client(url) as api:
+        assert api.get("/stations", headers={"Authorization": f"Bearer {typed}"}).status_code == status
 
 
 def test_every_route_and_schema_has_a_written_name(sqlite_url):
