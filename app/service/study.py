@@ -95,7 +95,7 @@ def _as_seen(booked: Sequence[Booking], progress: Sequence[Progress], end: int) 
     cars = as_seen(as_cars((booking.request for booking in booked), progress), end)
     for car, booking in zip(cars, booked, strict=True):
         if booking.request.left_at is not None or (booking.ends_at or end + 1) <= end:
-            car["leaves_at"] = booking.ends_at
+            car["leaves_at"] = max(booking.ends_at or 0, booking.request.arrival)  # it may have ended before it began
         if booking.reading and booking.intake and booking.intake.is_asleep:
             car["need"] = max(booking.reading.delivered, car["taken"] + 1)
     return cars

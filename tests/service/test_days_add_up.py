@@ -131,6 +131,23 @@ def test_so_does_one_that_leaves_at_the_stroke_of_midnight(garage):
         assert totals(garage) == [12]
 
 
+@pytest.mark.parametrize("settings", KINDS)
+@pytest.mark.parametrize("end", ["cancel", "finish"])
+def test_a_booking_that_ends_before_it_begins_keeps_no_day_from_being_counted(sqlite_url, settings, end):
+    with server_in_thread(sqlite_url) as url, Garage(url) as garage:
+        garage.go(22)
+        garage.open(**settings)
+        garage.plug("early", 10, 44, arrival=40), garage.plug("late", 10, 44, arrival=22)
+        garage.go(23)
+        garage.amend("late", arrival=at(40))
+        getattr(garage, end)("late")
+        garage.go(30)
+        getattr(garage, end)("early")
+        garage.plug("b", 5, 32), garage.plug("c", 5, 36, arrival=34)
+        garage.go(48)
+        assert totals(garage) == pytest.approx([0, 10])
+
+
 @pytest.mark.parametrize("finishes", [True, False])
 def test_an_erased_request_stays_in_its_day_with_its_last_reading(garage, finishes):
     garage.open()
