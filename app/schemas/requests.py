@@ -1,14 +1,18 @@
 """Charging requests and what happens to them, as users send them."""
 
 import hashlib
+import math
+import sys
 from datetime import datetime
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo
 
 import orjson
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
+from app.charging._rating import Rating
 from app.charging.terms import UNSTATED, Charger, Outlet, Power, Request
+from app.schemas import _ratings
 from app.schemas.circuits import Lines, check_lines, lines_agree, outlet_of
 from app.schemas.fields import (
     ACCEPT_INTEGRAL_FLOATS,
@@ -25,7 +29,7 @@ from app.schemas.fields import (
     instant,
 )
 from app.schemas.problems import invalid_field
-from app.schemas.stations import ChargerSettings, StationSettings, at_the_same_current, power_between
+from app.schemas.stations import ChargerSettings, StationSettings, power_between
 
 LONGEST_STAY_DAYS = 14
 FURTHEST_BOOKING_DAYS = 30
@@ -98,6 +102,7 @@ class QuoteRequest(Stay):
     id: Id | None = None
     """Ignored, so that one body serves for a quote and for the request."""
     station_id: Id
+    """The station at which the car charges."""
     value: Value | None = None
     """With no value at all, the quote is for the least that would be admitted, or for what the request would pay."""
     metadata: Metadata | None = None
@@ -108,6 +113,7 @@ class ChargeRequest(Stay):
     id: Id | None = None
     """Your own id, unique across stations. Sending it again with the same body is a safe retry."""
     station_id: Id
+    """The station at which the car charges."""
     value: Value | None = None
     """What the whole charge is worth, in your own currency or points. Where it may be left out, it is the least."""
     metadata: Metadata | None = None
@@ -132,25 +138,31 @@ class Amendment(Input):
     """New terms, which can be refused, or physical facts, which are always accepted."""
 
     departure: Time | None = None
+    """The new departure. The car keeps only what is reserved inside its new stay, and the rest is decided afresh."""
     energy_kwh: Energy | None = None
     """The new total, including what has been delivered."""
     value: Value | None = None
     """The new value of the whole charge."""
     value_per_kwh: OfferPerKwh | None = None
+    """Instead of `value`."""
     arrival: Time | None = None
-    """Until the stay begins."""
+    """The new arrival, decided like a new departure. It can change until a meter reading is above zero."""
     max_power_kw: PositiveKilowatts | None = None
+    """The most that the car really draws."""
     charger: ChargerSettings | None = None
+    """The charger that it really uses, with the car's own phases. It replaces the whole description."""
     circuit: Id | None = None
+    """The circuit that its charger really hangs on."""
     lines: Lines | None = None
+    """The lines of the supply that it really draws from."""
 
-    def applied_to(self, request: Request, zone: ZoneInfo, *, now: int) -> Request:
+    def applied_to(self, request: Request, zone: ZoneInfo, *, now: int, may_have_drawn: bool = True) -> Request:
         """The request with its new times, energy and value."""
         kwh = self.energy_kwh or request.energy_kwh
         _check_value(self.value, self.value_per_kwh, kwh)
         rate = request.value_per_kwh if self.value is None and self.value_per_kwh is None else self.value_per_kwh
         amended = request._replace(
-            arrival=self._arrival_for(request, zone, now),
+            arrival=self._arrival_for(request, zone, now, may_have_drawn),
             departure=instant(self.departure, zone, "departure") if self.departure else request.departure,
             energy_kwh=kwh,
             value=(request.value if self.value is None else self.value) if rate is None else rate * kwh,
@@ -160,9 +172,25 @@ class Amendment(Input):
         )
         if amended.departure != request.departure or amended.departure > now:
             check_departure(amended, now)
+        elif amended.arrival != request.arrival and 0 < amended.departure <= amended.arrival:
+            raise invalid_field("departure", "must be after the arrival")
         return amended
 
-    def placed(self, request: Request, old: Charger | None, station: StationSettings) -> tuple[Request, Charger | None]:
+    @property
+    def states_terms(self) -> bool:
+        return any(
+            it is not None for it in (self.arrival, self.departure, self.energy_kwh, self.value, self.value_per_kwh)
+        )
+
+    def rated(self, request: Request, old: Charger | None, station: StationSettings, rating: Rating | None) -> Rating:
+        """What is now known of the car's own maximum."""
+        if self.max_power_kw:
+            return Rating(self.max_power_kw, self.charger.charger() if self.charger else old)
+        return rating or _ratings.inferred(request.power, old, station)
+
+    def placed(
+        self, request: Request, old: Charger | None, station: StationSettings, rating: Rating | None = None
+    ) -> tuple[Request, Charger | None]:
         """The request with its new power, charger and place in the wiring."""
         if self.charger:
             self.charger.check()
@@ -170,9 +198,8 @@ class Amendment(Input):
         if self.max_power_kw or charger != old:
             usual = Power.between(station.min_power_kw, power.most / 1000, old).least
             min_kw = station.min_power_kw if power.least == usual else power.least / 1000
-            power = power_between(
-                min_kw, self.max_power_kw or at_the_same_current(power.most / 1000, old, charger), charger
-            )
+            max_kw = _ratings.max_kw(self.rated(request, old, station, rating), charger, station)
+            power = power_between(min_kw, max_kw, charger)
         lines = self.lines or (request.outlet.lines if lines_agree(request.outlet.lines, charger) else ())
         check_lines(lines, charger)
         outlet = Outlet.of(charger, request.outlet.circuit, lines)
@@ -180,12 +207,12 @@ class Amendment(Input):
             outlet = outlet_of(station.circuits, self.circuit, lines, charger)
         return request._replace(power=power, outlet=outlet), charger
 
-    def _arrival_for(self, request: Request, zone: ZoneInfo, now: int) -> int:
+    def _arrival_for(self, request: Request, zone: ZoneInfo, now: int, may_have_drawn: bool) -> int:
         if not self.arrival or (arrival := _arrival(self.arrival, zone, now)) == request.arrival:
             return request.arrival
-        if request.arrival > now:
+        if request.arrival > now or not may_have_drawn:
             return arrival
-        raise invalid_field("arrival", "cannot change once the stay has begun", code="stay_has_begun")
+        raise invalid_field("arrival", "cannot change once the car has drawn energy", code="stay_has_begun")
 
 
 class Confirmation(Input):
@@ -193,9 +220,16 @@ class Confirmation(Input):
     """The revision of the plan that the charger has accepted."""
 
 
+def _huge_if_too_long(number: object) -> object:
+    """JSON allows integers that no float can hold."""
+    return math.inf if type(number) is int and abs(number) > sys.float_info.max else number
+
+
 class Departure(Input):
-    delivered_kwh: DeliveredEnergy | None = None
-    """The total that the car took."""
+    delivered_kwh: (
+        Annotated[float, Field(strict=True, allow_inf_nan=True), BeforeValidator(_huge_if_too_long)] | None
+    ) = None
+    """The total that the car took. A figure that cannot be true is left out, and `ignored_reading` says why."""
 
 
 class MeterReading(Input):

@@ -40,7 +40,7 @@ class ChargerSettings(Input):
     """Across one phase of the car. For a DC charger that takes amps, give the highest battery voltage."""
     phases: Annotated[int, Field(strict=True, ge=1, le=3), ACCEPT_INTEGRAL_FLOATS] | None = 3
     """Null for DC."""
-    max_periods: Annotated[int, Field(strict=True, ge=3, le=1024), ACCEPT_INTEGRAL_FLOATS] = 16
+    max_periods: Annotated[int, Field(strict=True, ge=3, le=2**53), ACCEPT_INTEGRAL_FLOATS] = 16
     """The most periods that it holds in one profile."""
     step_amps: Annotated[float, Field(strict=True, ge=0.1, le=10)] = 0.1
     """The least change of current that it follows, such as 1 for whole amps. A multiple of 0.1."""
@@ -73,15 +73,19 @@ class StationSettings(Input):
     timezone: Zone = "UTC"
     """An IANA name. It sets the learner's midnight, and the meaning of times with no offset."""
     slot_minutes: Literal[1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60] = 15
+    """The step in which power is reserved and priced."""
     max_power_kw: PositiveKilowatts | None = None
     """The most that one car draws, unless its request says otherwise. By default, the capacity."""
     min_power_kw: Kilowatts = 0.0
     """The least that one car can draw while charging."""
     charger: ChargerSettings | None = None
+    """What the chargers can follow, unless a request says otherwise."""
     policy: Policy = "threshold"
+    """How prices are set: by how full a slot is, by a learned forecast, or not at all."""
     phi: Annotated[float, Field(strict=True, ge=1, le=1e6)] = 2.0
     """The most that learning may degrade the worst case."""
     learner: LearnerName = DEFAULT_LEARNER
+    """How the next day's α is chosen each night."""
     alpha: Annotated[float, Field(strict=True, ge=1e-9, le=1e9)] = 1.0
     """Where learning starts, or the fixed α when the learner is off. It must lie in the interval that φ allows."""
     pull_forward: Annotated[bool, Field(strict=True)] = False
@@ -148,12 +152,17 @@ class StationSettings(Input):
     ) -> Power:
         """What a car can draw here, given what its request overrides."""
         usual, own = (it.charger() if it else None for it in (self.charger, charger))
-        if max_kw is None and self.max_power_kw:
-            max_kw = at_the_same_current(self.max_power_kw, usual, own)
-        elif max_kw is None:  # no maximum current was stated, so no car is held to less than a common cable carries
-            cable_kw = USUAL_CABLE_AMPS * own.watts_per_amp / 1000 if own else 0.0
-            max_kw = min(self.capacity_kw, max(cable_kw, at_the_same_current(self.capacity_kw, usual, own)))
+        max_kw = self.max_kw_on(own) if max_kw is None else max_kw
         return power_between(self.min_power_kw if min_kw is None else min_kw, max_kw, own or usual)
+
+    def max_kw_on(self, own: Charger | None) -> float:
+        """The maximum of a car that states none, on a charger of its own or else on the station's."""
+        usual = self.charger.charger() if own and self.charger else None
+        if self.max_power_kw:
+            return at_the_same_current(self.max_power_kw, usual, own)
+        # No maximum current was stated, so no car is held to less than a common cable carries.
+        cable_kw = USUAL_CABLE_AMPS * own.watts_per_amp / 1000 if own else 0.0
+        return min(self.capacity_kw, max(cable_kw, at_the_same_current(self.capacity_kw, usual, own)))
 
 
 def at_the_same_current(kw: float, usual: Charger | None, own: Charger | None) -> float:
@@ -169,16 +178,20 @@ def power_between(min_kw: float, max_kw: float, charger: Charger | None) -> Powe
     if power.most < max(power.least, 1):
         field = "charger" if charger and min_kw <= max_kw else "min_power_kw"
         least = max(power.least, power.step) / 1000
-        raise invalid_field(field, f"a car would need at least {least:g} kW, but max_power_kw is {max_kw:g}")
+        hint = "; the minimum looks like W, and has to be in kW" if min_kw >= 1000 else ""
+        raise invalid_field(field, f"a car would need at least {least:g} kW, but max_power_kw is {max_kw:g}{hint}")
     return power
 
 
 class CapacityLimit(Input):
     start: Time
+    """When the limit begins."""
     end: Time
+    """When it is lifted."""
     capacity_kw: Kilowatts | None = None
     """It replaces the capacity of the station, or of the circuit, for this while. Of two limits, the lower holds."""
     circuit: Id | None = None
+    """The circuit that is limited. By default, the whole station is."""
     max_amps: Amps | None = None
     """On each line of the circuit."""
 
