@@ -77,11 +77,16 @@ async def get_utilization(
     limit: Annotated[int, Query(ge=1, le=MOST_SLOTS)] = MOST_SLOTS,
     cursor: Cursor = None,
     circuit: Annotated[IdText | None, Query(description="To see one circuit, with the current on each line")] = None,
+    exact: Annotated[bool, Query(description="Cut the slots at every change of limit or planned load")] = False,
 ) -> Response:
-    """Capacity, reserved power and price, for each slot that overlaps the range."""
+    """Capacity, reserved power and price, for each slot that overlaps the range.
+
+    A slot shows its lowest capacity and its highest load, which may not coincide. With `exact`, the records cover
+    just the range, and their capacity and load hold at every instant.
+    """
     return reply(
         await utilization.page(
-            runtime_of(call), id, since=since, until=until, cursor=cursor, limit=limit, circuit=circuit
+            runtime_of(call), id, since=since, until=until, cursor=cursor, limit=limit, circuit=circuit, exact=exact
         )
     )
 

@@ -1,31 +1,33 @@
 """Use case: the capacity, reserved power and price of a station or one of its circuits, slot by slot."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime
+from itertools import islice
 
 import numpy as np
+from numpy.typing import NDArray
 from sqlalchemy import Connection
 
 from app.charging import schedule
 from app.charging.booking import Booking
 from app.charging.engine.book import SLOT
 from app.charging.records import Records
-from app.charging.schedule import Period
 from app.charging.site import Site
 from app.charging.station import Station
-from app.charging.terms import UNLIMITED, Terms
-from app.charging.wiring import Ints, Wiring
+from app.charging.terms import Terms
 from app.schemas.circuits import unknown_circuit
 from app.schemas.fields import instant
 from app.schemas.problems import invalid_field
 from app.schemas.replies import LineRecord, Page, SlotRecord
 from app.schemas.requests import DAY
 from app.schemas.views import stamp
-from app.service import paging
+from app.service import _loads, paging
 from app.service.runtime import Runtime
 from app.service.stations import as_of_now
 from app.store import bookings, stations
+
+_Priced = tuple[_loads.Load, NDArray[np.float64]]
 
 
 async def page(
@@ -37,6 +39,7 @@ async def page(
     cursor: str | None,
     limit: int,
     circuit: str | None = None,
+    exact: bool = False,
 ) -> Page[SlotRecord]:
     resume_at = paging.decode(cursor, int)[0] if cursor else 0
 
@@ -48,34 +51,45 @@ async def page(
         end = instant(until, live.terms.zone, "to", round_up=True) if until else start + DAY
         if end <= start:
             raise invalid_field("to", "must be after `from`, which is now by default")
-        seconds = live.terms.slot_seconds
-        starts = range(max(start, resume_at) // seconds * seconds, end, seconds)[: limit + 1]
-        records = _records(connection, id, live, starts, circuit) if starts else []
-        return {"items": records[:limit], "next_cursor": paging.encode([starts[-1]]) if len(starts) > limit else None}
+        start, seconds = max(start, resume_at), live.terms.slot_seconds
+        if start >= end:
+            return {"items": [], "next_cursor": None}
+        starts = range(start // seconds * seconds, end, seconds)[: limit + 1]
+        history, parked = _history(connection, id, live, starts, with_future=exact or circuit is not None)
+        load, prices = _by_slot(live, history, parked, starts, circuit)
+        if exact:
+            load = _loads.exactly(history, parked, circuit, start, min(end, starts[-1] + seconds))
+            prices = prices[(load.starts - starts[0]) // seconds]
+        next_cursor = paging.encode([int(load.starts[limit])]) if len(load.starts) > limit else None
+        return {"items": list(islice(_records(load, prices, history.volts), limit)), "next_cursor": next_cursor}
 
     return await runtime.read(query)
 
 
-def _records(connection: Connection, id: str, live: Station, starts: range, circuit: str | None) -> list[SlotRecord]:
+def _history(
+    connection: Connection, id: str, live: Station, starts: range, *, with_future: bool
+) -> tuple[Terms, list[Booking]]:
+    """The limits during these slots, and the cars. The ledger can stand in for the cars of slots that are not over."""
+    end = starts[-1] + starts.step
+    terms = replace(live.terms, limits=stations.limits_between(connection, id, starts[0], end))
+    until = end if with_future else min(end, live.now // starts.step * starts.step)
+    return terms, bookings.parked_between(connection, id, starts[0], until) if until > starts[0] else []
+
+
+def _by_slot(live: Station, history: Terms, parked: list[Booking], starts: range, circuit: str | None) -> _Priced:
     """Slots that are over show the highest power that was planned at any instant, and today's price for that."""
-    seconds, end = starts.step, starts[-1] + starts.step
-    history = replace(live.terms, limits=stations.limits_between(connection, id, starts[0], end))
     slots = np.zeros(len(starts), SLOT)
     Site(replace(history, circuits=()), live.prices, live.now).describe(slots, starts[0])
     past = slots[: np.count_nonzero(slots["end"] <= live.now)]
-    until = end if circuit is not None else int(past["end"].max(initial=0))
-    parked = bookings.parked_between(connection, id, starts[0], until) if until else []
     if len(past):
         plans = [booking.schedule for booking in parked]
         past["held"] = past["planned"] = schedule.peaks(plans, past["start"], int(past["end"][-1]))
-    _overlay(slots, live.site.slots(), seconds)
-    lines = _narrow_to_circuit(slots, circuit, history, parked, live.now) if circuit is not None else None
-    columns = (slots["start"], slots["capacity"] / 1000, slots["planned"] / 1000, live.site.list_prices(slots))
-    records: list[SlotRecord] = [
-        {"start": stamp(at), "end": stamp(at + seconds), "capacity_kw": kw, "reserved_kw": used, "price_per_kwh": price}
-        for at, kw, used, price in zip(*(column.tolist() for column in columns), strict=True)
-    ]
-    return [{**record, "lines": own} for record, own in zip(records, lines, strict=True)] if lines else records
+    _overlay(slots, live.site.slots(), starts.step)
+    if circuit is None:
+        load = _loads.Load(slots["start"], slots["end"], _loads.Level(slots["capacity"], slots["planned"]))
+    else:
+        load = _narrow_to_circuit(slots, circuit, history, parked, live.now)
+    return load, live.site.list_prices(slots)
 
 
 def _overlay(slots: Records, ledger: Records, seconds: int) -> None:
@@ -86,37 +100,32 @@ def _overlay(slots: Records, ledger: Records, seconds: int) -> None:
         slots[name][here] = extreme.reduceat(ledger[name], firsts)[there]
 
 
-def _narrow_to_circuit(
-    slots: Records, id: str, terms: Terms, parked: list[Booking], now: int
-) -> list[list[LineRecord]]:
-    """Give the slots the circuit's power and capacity, and a load that prices them by its fullest limit."""
-    # With a rating in watts, however high, the circuit has a gauge of its power beside those of its lines.
-    rated = tuple(it._replace(watts=min(it.watts, UNLIMITED - 1)) if it.id == id else it for it in terms.circuits)
-    wiring, starts = (
-        Wiring(replace(terms, circuits=rated)),
-        np.where(slots["end"] > now, np.maximum(slots["start"], now), slots["start"]),
-    )
-    own = [number for number, gauge in enumerate(wiring.gauges) if gauge.circuit == id]
-    capacities = wiring.capacities(starts, slots["end"], own)
-    loads = np.array([_peaks(wiring, number, parked, starts, int(slots["end"][-1])) for number in own])
-    fullest = np.r_[loads / np.maximum(capacities, 1), [slots["held"] / np.maximum(slots["capacity"], 1)]].max(axis=0)
-    carried = capacities[:-1].sum(axis=0) * terms.volts // 1000 if len(own) > 1 else UNLIMITED
-    slots["capacity"], slots["planned"] = np.minimum(capacities[-1], carried), loads[-1]
+def _narrow_to_circuit(slots: Records, id: str, terms: Terms, parked: list[Booking], now: int) -> _loads.Load:
+    """The circuit's load. The slots get its capacity, and a load that prices them by its fullest limit."""
+    starts = np.where(slots["end"] > now, np.maximum(slots["start"], now), slots["start"])
+    load = _loads.on_circuit(terms, parked, id, starts, slots["end"])
+    levels = [*_loads.levels_of(load), _loads.Level(slots["capacity"], slots["held"])]
+    fullest = np.max([it.planned / np.maximum(it.capacity, 1) for it in levels], axis=0)
+    slots["capacity"] = _loads.usable(load, terms.volts)
     slots["held"] = np.rint(fullest * slots["capacity"])
-    names = [line for number in own if (line := wiring.gauges[number].line)]
+    return load._replace(starts=slots["start"])
+
+
+def _records(load: _loads.Load, prices: NDArray[np.float64], volts: int) -> Iterator[SlotRecord]:
+    columns = (load.starts, load.ends, _loads.usable(load, volts) / 1000, load.power.planned / 1000, prices)
+    for index, (start, end, kw, used, price) in enumerate(zip(*(it.tolist() for it in columns), strict=True)):
+        record: SlotRecord = {
+            "start": stamp(start),
+            "end": stamp(end),
+            "capacity_kw": kw,
+            "reserved_kw": used,
+            "price_per_kwh": price,
+        }
+        yield record if load.lines is None else {**record, "lines": _lines_at(load, index)}
+
+
+def _lines_at(load: _loads.Load, index: int) -> list[LineRecord]:
     return [
-        [
-            {"line": line, "capacity_amps": capacity / 1000, "reserved_amps": load / 1000}
-            for line, capacity, load in zip(names, *columns, strict=False)
-        ]
-        for columns in zip(capacities.T.tolist(), loads.T.tolist(), strict=True)
+        {"line": line, "capacity_amps": int(capacity[index]) / 1000, "reserved_amps": int(planned[index]) / 1000}
+        for line, (capacity, planned) in (load.lines or {}).items()
     ]
-
-
-def _peaks(wiring: Wiring, gauge: int, parked: Iterable[Booking], starts: Ints, end: int) -> Ints:
-    loads = []
-    for booking in parked:
-        taps = wiring.taps(booking.request.outlet)
-        for divisor in taps.divisors[taps.rows == gauge + 1, 0].tolist():
-            loads.append(tuple(Period(*it[:2], -(-1000 * it.watts // divisor)) for it in booking.schedule))
-    return schedule.peaks(loads, starts, end)
