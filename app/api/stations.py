@@ -7,12 +7,13 @@ from fastapi import Body, Path, Query, Request, Response
 from app.api import examples
 from app.api.errors import responses
 from app.api.routing import DEFAULT_PAGE_SIZE, Cursor, Order, PageSize, PathId, keyed_router, reply, runtime_of
+from app.schemas._alerts import AlertPage
 from app.schemas.fields import IdText, Time
 from app.schemas.pages import DayPage, SlotPage, StationPage
 from app.schemas.replies import LimitsRecord, StationRecord
 from app.schemas.station_changes import StationBody, StationPatch
 from app.schemas.stations import CapacityLimits
-from app.service import erasing, stations, utilization
+from app.service import _alerts, erasing, stations, utilization
 
 MOST_SLOTS = 10_000
 
@@ -113,3 +114,14 @@ async def list_days(
 ) -> Response:
     """The learning history: each finished local day that had requests."""
     return reply(await stations.days(runtime_of(call), id, cursor=cursor, limit=limit, newest_first=order == "newest"))
+
+
+@router.get("/alerts", summary="See what is wrong now", response_model=AlertPage, responses=responses(404))
+async def list_alerts(
+    call: Request,
+    station_id: Annotated[IdText | None, Query(description="By default, every station")] = None,
+    limit: PageSize = DEFAULT_PAGE_SIZE,
+    cursor: Cursor = None,
+) -> Response:
+    """Limits that may be exceeded, promises that cannot be kept and chargers that are silent, the worst first."""
+    return reply(await _alerts.page(runtime_of(call), station_id=station_id, cursor=cursor, limit=limit))

@@ -3,23 +3,21 @@
 from collections.abc import Collection
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Select, func, literal_column, select
+from sqlalchemy import ColumnElement, Connection, Select, func, select
 
 from app.schemas.replies import Alerts
+from app.store._troubled import PINNED, UNINDEXED_STATION
 from app.store.bookings import is_in_handover, is_short
 from app.store.tables import requests
 
-# Given the bare column, the planner would read every booked car of each station, not just those that are short.
-_UNINDEXED_STATION = requests.c.station_id + literal_column("''")
-_PINNED = requests.c.handover["pinned"].as_boolean()
 _WAITING = requests.c.handover["target"].as_string().is_not(None)
 
 
 def of_stations(connection: Connection, ids: Collection[str], now: int) -> dict[str, Alerts]:
     found = {id: Alerts(shortfalls=0, pinned_cars=0, waiting_plans=0) for id in ids}
-    for id, short in connection.execute(_by(_UNINDEXED_STATION, ids).add_columns(func.count()).where(is_short(now))):
+    for id, short in connection.execute(_by(UNINDEXED_STATION, ids).add_columns(func.count()).where(is_short(now))):
         found[id]["shortfalls"] = short
-    handovers = _by(requests.c.station_id, ids).add_columns(func.count().filter(_PINNED), func.count().filter(_WAITING))
+    handovers = _by(requests.c.station_id, ids).add_columns(func.count().filter(PINNED), func.count().filter(_WAITING))
     for id, pinned, waiting in connection.execute(handovers.where(is_in_handover(now))):
         found[id]["pinned_cars"], found[id]["waiting_plans"] = pinned, waiting
     return found

@@ -1,0 +1,37 @@
+"""What `GET /alerts` answers."""
+
+from typing import Literal
+
+from pydantic import ConfigDict, with_config
+from typing_extensions import TypedDict
+
+from app.schemas.replies import Instant
+
+AlertType = Literal["overload", "shortfall", "silent_charger"]
+
+
+@with_config(ConfigDict(use_attribute_docstrings=True))
+class AlertRecord(TypedDict):
+    """Something that is wrong now. It leaves the list once it no longer is."""
+
+    type: AlertType
+    """`overload`: a charger may hold more than a limit allows. `shortfall`: a car will get less than it was promised.
+    `silent_charger`: a charger has stopped confirming its plans. Later releases may add types."""
+    station_id: str
+    """The station where it is wrong."""
+    request_id: str | None
+    """The request whose car or charger needs attention, or null if no single one does."""
+    since: Instant
+    """When the trouble began. It is never in the future, even if a limit will only be exceeded later."""
+    detail: str
+    """What is wrong, in a sentence for an operator. Its wording may change, so branch on `type`."""
+
+
+@with_config(ConfigDict(use_attribute_docstrings=True))
+class AlertPage(TypedDict):
+    """Alerts, the worst first."""
+
+    items: list[AlertRecord]
+    """Overloads, soonest and largest first; then shortfalls, largest first; then the longest silences."""
+    next_cursor: str | None
+    """Pass this as `cursor` to get more. It is null on the last page."""
