@@ -1,13 +1,9 @@
 from sqlalchemy import Engine, event
 
 from tests.support.client import at
-from tests.support.dashboard import service
+from tests.support.dashboard import confirm, service
 
 CONFIRMING = {"capacity_kw": 22, "max_power_kw": 10, "policy": "first_come", "confirm_plans": True}
-
-
-def confirm(api, id):
-    api.ok("POST", f"/requests/{id}/confirm", {"revision": api.record(id)["revision"]})
 
 
 def listed(api, **query):
@@ -34,7 +30,8 @@ def test_an_overload_names_the_charger_that_has_not_confirmed_until_it_does(api)
     assert {(it["station_id"], it["since"]) for it in alerts} == {("depot", at(0.5))}
     assert "The site may be 10 kW over its limit now, because the charger of request deaf" in alerts[0]["detail"]
     assert "15 kWh short of the 20 kWh" in alerts[1]["detail"]
-    confirm(api, "deaf")
+    while api.record("deaf")["unconfirmed_since"]:
+        confirm(api, "deaf")
     assert [type for type, _ in listed(api)] == ["shortfall", "shortfall"]
     api.clock(2)
     assert listed(api) == []

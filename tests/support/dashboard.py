@@ -1,7 +1,7 @@
 """A service for the dashboard to read, and what its tests do with the page."""
 
 from contextlib import contextmanager
-from urllib.parse import urlencode
+from urllib.parse import quote, urlencode
 
 from playwright.sync_api import expect
 
@@ -19,11 +19,26 @@ def service(database_url, **settings):
         yield client
 
 
+def confirm(api, id):
+    api.ok("POST", f"/requests/{quote(id, safe='')}/confirm", {"revision": api.record(id)["revision"]})
+
+
 def visit(page, api, station=None, **parts):
     address = f"#{urlencode({'station': station, **parts})}" if station else ""
     page.goto(str(api.base_url.copy_with(path="/")) + address)
     if station:
         expect(page.locator("#heading h1")).to_have_text(station)
+
+
+def search(page, text):
+    page.get_by_role("searchbox").fill(text)
+    page.keyboard.press("Enter")
+
+
+def stop_the_clock(page):
+    page.clock.install(time=0)
+    page.clock.pause_at(3600)
+    return page
 
 
 def wait_for_refresh(page):
