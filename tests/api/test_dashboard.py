@@ -1,9 +1,10 @@
+import math
 import re
 
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.dashboard import is_wider_than_the_screen, service, visit, wait_for_refresh
+from tests.support.dashboard import is_wider_than_the_screen, service, stop_the_clock, visit, wait_for_refresh
 
 AWKWARD_IDS = ["<script>", "<script>alert(1)</script>", "<img src=x onerror=alert(1)>", "a/b %2F?c#d&e+ø", "W" * 128]
 
@@ -17,9 +18,7 @@ def api(sqlite_url):
 
 @pytest.fixture
 def page(page):
-    page.clock.install(time=0)
-    page.clock.pause_at(3600)
-    return page
+    return stop_the_clock(page)
 
 
 def test_the_empty_page_says_what_to_do_and_notices_the_first_station(page, api):
@@ -60,7 +59,7 @@ def test_decisions_come_newest_first_with_their_reasons_in_local_time(page, api)
         [
             re.compile("^Stay too short: 3 kWh would fit"),
             "No capacity: 6 kWh would fit",
-            f"Value too low: needed {cheap['threshold_value']:.2f}",
+            f"Value too low: needed {math.ceil(100 * cheap['threshold_value']) / 100:.2f}, offered 0.01",
             "Promised in full",
         ]
     )

@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.client import at
-from tests.support.dashboard import is_wider_than_the_screen, service, visit
+from tests.support.dashboard import confirm, is_wider_than_the_screen, search, service, visit
 
 SITE = "<b>site/1"
 NORTH = '"><img src=x onerror=alert(1)>'
@@ -28,10 +28,6 @@ ONE_PHASE = {"charger": {"unit": "A", "phases": 1}, "max_power_kw": 4.6}
 
 def path(kind, id, rest=""):
     return f"/{kind}/{quote(id, safe='')}{rest}"
-
-
-def confirm(api, id):
-    api.ok("POST", path("requests", id, "/confirm"), {"revision": api.record(id)["revision"]})
 
 
 @pytest.fixture(scope="module")
@@ -90,11 +86,6 @@ def widths(row, kind):
     return row.locator(f"rect.{kind}").evaluate_all("all => all.reduce((sum, it) => sum + it.getBBox().width, 0)")
 
 
-def search(page, text):
-    page.get_by_role("searchbox").fill(text)
-    page.keyboard.press("Enter")
-
-
 def test_each_car_shows_its_promise_apart_from_spare_power(page, api):
     visit(page, api, SITE)
     guesser, quiet = car(page, GUESSER), car(page, "quiet")
@@ -118,7 +109,9 @@ def test_each_car_shows_its_promise_apart_from_spare_power(page, api):
 def test_trouble_is_flagged_in_the_list_and_explained(page, api):
     visit(page, api, SITE)
     limits = api.ok("GET", path("stations", SITE, "/limits"))
-    expect(page.get_by_title(SITE).locator(".badge")).to_have_text([f"{len(limits['shortfalls'])} short", "1 silent"])
+    expect(page.get_by_title(SITE).locator(".badge")).to_have_text(
+        ["1 overload", f"{len(limits['shortfalls'])} short", "1 silent"]
+    )
     expect(page.get_by_title("fleet").locator(".badge")).to_have_count(0)
     page.locator("#figures .alarm").click()
     expect(page.locator("#problems")).to_be_in_viewport()

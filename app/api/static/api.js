@@ -3,6 +3,8 @@
 const KEY_NAME = "ampgate.key";
 const TIMEOUT_MS = 20_000;
 
+export const LARGEST_PAGE = 1000;
+
 export const apiKey = {
   get: () => sessionStorage.getItem(KEY_NAME),
   set: (key) => sessionStorage.setItem(KEY_NAME, key),
@@ -37,6 +39,12 @@ export async function get(path, query = {}) {
   if (reply.ok && body) return body;
   const detail = body?.detail ?? `its reply, with status ${reply.status}, is not JSON`;
   throw new Failure(reply.status, detail, Number(reply.headers.get("Retry-After")) || 0);
+}
+
+/** Every item of a list, page by page. */
+export async function getAll(path, query, cursor) {
+  const { items, next_cursor: next } = await get(path, { ...query, cursor });
+  return next ? items.concat(await getAll(path, query, next)) : items;
 }
 
 function authorization() {

@@ -1,5 +1,6 @@
 // Who is charging, and what each was promised: one track for each car, on a shared time axis.
 
+import { ofType } from "./alerts.js";
 import { timeTicks } from "./axis.js";
 import { choices, linkToRequest } from "./choices.js";
 import { byId, fill, html, joined, nothing, svg, verbatim } from "./dom.js";
@@ -11,18 +12,23 @@ const HOURS = { behind: 4, leastAhead: 4, mostAhead: 24 };
 const ALL_BUT_KWH = 0.05;
 const TRACK = { height: 26, thinnest: 3 };
 
-export function drawCars({ now, local, cars, circuit, branch }) {
+export function drawCars({ now, local, cars, alerts, circuit, branch }) {
   const circuits = new Set(branch.map((it) => it.id));
   const chosen = circuit ? cars.filter((car) => circuits.has(car.circuit)) : cars;
-  const shown = choices.cars.pageOf(chosen.toSorted((a, b) => rank(a, now) - rank(b, now) || a.arrival - b.arrival));
+  const overloading = new Set(ofType(alerts, "overload").map((it) => it.request_id));
+  const page = choices.cars.pageOf(inOrder(chosen, alerts, now));
+  const shown = page.map((car) => ({ ...car, mayOverload: overloading.has(car.id) }));
   if (!shown.length) return fill("cars", nothing(`No car is parked or booked${circuit ? " on this circuit" : ""}.`));
   const frame = frameOf(shown, now, local);
   fill("cars", axis(frame), html("ul", {}, shown.map((car) => row(car, frame))));
 }
 
-/** Cars in trouble come first, then those that are charging, those that are idle, and later bookings. */
-function rank(car, now) {
-  return [car.pinned || car.shortfall_kwh > 0, periodAt(car, now), car.arrival <= now, true].findIndex(Boolean);
+/** Cars in trouble come first, by their worst alerts. Then come those that are charging, idle, or booked for later. */
+function inOrder(cars, alerts, now) {
+  const worst = new Map(alerts.map((it, index) => [it.request_id, index]).reverse());
+  const calm = (car) => alerts.length + [periodAt(car, now), car.arrival <= now, true].findIndex(Boolean);
+  const rank = (car) => worst.get(car.id) ?? calm(car);
+  return cars.toSorted((a, b) => rank(a) - rank(b) || a.arrival - b.arrival);
 }
 
 function frameOf(cars, now, local) {
@@ -57,7 +63,7 @@ function row(car, frame) {
     html("div", { class: "state" }, state(car, frame)),
     html("div", { class: "promise" }, promise(car, frame)),
   ];
-  return html("li", {}, html("a", { class: "car", href: linkToRequest(car.id) }, cells));
+  return html("li", {}, html("a", { class: "car", href: linkToRequest(car.id), "data-key": car.id }, cells));
 }
 
 function track(car, { now, share, highest, ticks }) {

@@ -1,7 +1,8 @@
 // Finished days: what they delivered and earned, and how close that came to the best possible.
 
-import { byId, figure, fill, svg } from "./dom.js";
-import { count, decimal, kwh, longDate, percent, plural, shortDate, sum } from "./format.js";
+import { choices } from "./choices.js";
+import { byId, figure, fill, html, svg } from "./dom.js";
+import { amount, count, decimal, kwh, longDate, percent, plural, shortDate, sum } from "./format.js";
 import { Plot } from "./plot.js";
 
 const RECENT_DAYS = 7;
@@ -14,9 +15,10 @@ const shareOf = (day) => (day.hindsight_bound > 0 ? day.value / day.hindsight_bo
 export function drawDays({ days }) {
   const week = days.slice(-RECENT_DAYS);
   fill("period", days.length ? `Totals for the last ${plural(week.length, "day")} with requests` : NO_DAYS);
-  for (const id of ["totals", "daily", "counting", "hindsight"]) byId(id).hidden = !days.length;
+  for (const id of ["totals", "daily", "each-day", "counting", "hindsight"]) byId(id).hidden = !days.length;
   if (!days.length) return;
   fill("totals", totals(week));
+  fill("day-rows", choices.days.pageOf(days.toReversed()).map(row));
   chart("energy", "Energy each day", days, { bar: (it) => it.delivered_kwh, mark: (it) => it.promised_kwh });
   chart("earned", "Value earned each day", days, { bar: (it) => it.value, className: "price" });
   chart("days", "Daily share of the best possible", days, { bar: (it) => +shareOf(it).toFixed(2), format: percent });
@@ -33,6 +35,18 @@ function totals(week) {
     figure("Value earned", decimal(sum(week, "value"))),
     figure("Admitted", count(admitted), `of ${plural(asked, "request")}`),
   ];
+}
+
+function row(day) {
+  const energy = (number) => (number === null ? "–" : amount(number));
+  const figures = [
+    energy(day.delivered_kwh),
+    energy(day.promised_kwh),
+    decimal(day.value),
+    day.hindsight_bound > 0 ? percent(shareOf(day)) : "–",
+    `${count(day.admitted)} of ${count(day.requests)}`,
+  ];
+  return html("tr", {}, html("th", { scope: "row" }, longDate(day.date)), figures.map((it) => html("td", {}, it)));
 }
 
 /** A bar for each day, and a mark across it if there is a second amount. Null is drawn as a gap. */

@@ -1,5 +1,7 @@
 // Builds elements. A string is always appended as text, never parsed as markup.
 
+import { keepingFocus } from "./focus.js";
+
 export const byId = (id) => document.getElementById(id);
 
 export const html = (tag, attributes, ...children) => build(document.createElement(tag), attributes, children);
@@ -24,14 +26,12 @@ export function figure(name, value, unit, context) {
 
 export const joined = (parts, separator = " · ") => parts.filter(Boolean).flatMap((it) => [separator, it]).slice(1);
 
-/** Replace an element's children, and say whether they changed. A link that had the focus keeps it. */
+/** Replace an element's children, and say whether they changed. The focus stays where it was. */
 export function fill(id, ...children) {
   const element = byId(id);
   const fresh = build(element.cloneNode(), {}, children);
   if (fresh.isEqualNode(element)) return false;
-  const focused = element.contains(document.activeElement) && document.activeElement.href;
-  element.replaceChildren(...fresh.childNodes);
-  if (focused) [...element.querySelectorAll("a")].find((it) => it.href === focused)?.focus({ preventScroll: true });
+  keepingFocus(element, () => element.replaceChildren(...fresh.childNodes));
   return true;
 }
 

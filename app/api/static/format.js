@@ -3,6 +3,8 @@
 export const HOUR_MS = 3_600_000;
 export const QUARTER_HOUR_MS = 900_000; // every zone's hours begin on one
 
+const MOST_DECIMALS = 12;
+
 const numbers = (options) => new Intl.NumberFormat("en", options).format;
 const dates = (timeZone, options) =>
   new Intl.DateTimeFormat("en-GB", { timeZone, hourCycle: "h23", ...options }).format;
@@ -19,6 +21,20 @@ export const compact = numbers({ notation: "compact", maximumSignificantDigits: 
 export const amount = (number) => (number < 1 ? twoDigits(number) : tenths(number));
 export const decimal = (number) => (number > 0 && number < 0.01 ? twoDigits(number) : hundredths(number));
 
+export const fixed = (decimals) => numbers({ minimumFractionDigits: decimals, maximumFractionDigits: decimals });
+export const upTo = (decimals) => numbers({ maximumFractionDigits: decimals });
+
+/** How many decimals it takes, from `least` up, for two numbers that differ to look different. */
+export function decimalsApart(one, other, least) {
+  let decimals = least;
+  while (one !== other && decimals < MOST_DECIMALS && fixed(decimals)(one) === fixed(decimals)(other)) decimals++;
+  return decimals;
+}
+
+/** The service gives a limit that is not set as a billion. */
+export const isUnlimited = (limit) => limit > 1e8;
+export const highestOf = (values) => values.reduce((most, it) => (isUnlimited(it) ? most : Math.max(most, it)), 0);
+
 export const kwh = (number) => `${amount(number)} kWh`;
 export const plural = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
 export const sum = (items, field) => items.reduce((total, item) => total + item[field], 0);
@@ -34,7 +50,7 @@ export const longDate = (date) => fullDay(Date.parse(date));
 
 /** Formats of epoch milliseconds in a zone, or in UTC if this browser does not know it. `zone` says which. */
 export function localTime(wanted, now) {
-  const zone = isKnown(wanted) ? wanted : "UTC";
+  const zone = wanted && isKnown(wanted) ? wanted : "UTC";
   const time = dates(zone, { hour: "2-digit", minute: "2-digit" });
   const day = dates(zone, { weekday: "short", day: "numeric" });
   const date = dates(zone, { day: "numeric", month: "short" });

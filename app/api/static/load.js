@@ -1,15 +1,15 @@
-// Planned load against its limit, and prices, slot by slot.
+// Planned load against its limit, and prices. A slot here is cut wherever the load or the limit changes.
 
 import { onTimeAxis } from "./axis.js";
 import { byId, fill, html, svg, verbatim } from "./dom.js";
-import { amount, decimal } from "./format.js";
+import { amount, decimal, highestOf, isUnlimited } from "./format.js";
 import { Plot } from "./plot.js";
 
 /** The site's power, or the current on each line of the chosen circuit. */
 export function drawLoad({ now, local, circuit, circuitSlots, slots: siteSlots }) {
   const slots = circuitSlots ?? siteSlots;
   const { unit, limit, loads } = slots[0].lines?.length ? currents(slots[0].lines) : POWER;
-  const highest = Math.max(...[limit, ...loads.map((it) => it.of)].map((of) => Math.max(...slots.map(of))));
+  const highest = highestOf([limit, ...loads.map((it) => it.of)].flatMap((of) => slots.map(of)));
   const plot = new Plot("power", { ...spanOf(slots), highest, lines: 5 });
   const draw = ({ of, className }) =>
     loads.length > 1 ? line(plot, slots, of, className) : pastAndAhead(plot, slots, now, of, className);
@@ -18,17 +18,17 @@ export function drawLoad({ now, local, circuit, circuitSlots, slots: siteSlots }
   const keys = [...loads, { className: "capacity", name: "Limit" }];
   fill("power-title", "Load on ", circuit ? verbatim(circuit) : "the site", `, ${unit}`);
   fill("power-legend", keys.map((it) => html("li", { class: it.className }, it.name)));
-  plot.draw("Planned load against its limit", marks, tips(slots, local));
+  plot.draw("Planned load against its limit", marks, tips(slots, now, local));
 }
 
 export function drawPrices({ now, local, station, slots }) {
   byId("priced").hidden = station.policy === "first_come";
   if (byId("priced").hidden) return;
   const price = (slot) => slot.price_per_kwh;
-  const highest = Math.max(...slots.map(price), 2 * station.min_value_per_kwh); // the least price must look low
+  const highest = Math.max(highestOf(slots.map(price)), 2 * station.min_value_per_kwh); // the least price must look low
   const plot = new Plot("prices", { ...spanOf(slots), highest, lines: 3 });
   const marks = onTimeAxis(plot, spanOf(slots), { now, local }, pastAndAhead(plot, slots, now, price, "price"));
-  plot.draw("Price per kWh", marks, tips(slots, local));
+  plot.draw("Price per kWh", marks, tips(slots, now, local));
 }
 
 const POWER = {
@@ -44,13 +44,15 @@ function currents(lines) {
 
 const spanOf = (slots) => ({ start: slots[0].start, end: slots.at(-1).end });
 
-const tips = (slots, local) => ({ items: slots, describe: (slot) => describe(slot, local) });
+const tips = (slots, now, local) => ({ items: slots, from: now, describe: (slot) => describe(slot, local) });
+
+const against = (load, limit) => (isUnlimited(limit) ? amount(load) : `${amount(load)} of ${amount(limit)}`);
 
 function describe(slot, local) {
   return [
     `${local.day(slot.start)}, ${local.time(slot.start)} – ${local.time(slot.end)}`,
-    `${amount(slot.reserved_kw)} of ${amount(slot.capacity_kw)} kW planned`,
-    ...(slot.lines ?? []).map((it) => `${it.line}: ${amount(it.reserved_amps)} of ${amount(it.capacity_amps)} A`),
+    `${against(slot.reserved_kw, slot.capacity_kw)} kW planned`,
+    ...(slot.lines ?? []).map((it) => `${it.line}: ${against(it.reserved_amps, it.capacity_amps)} A`),
     slot.price_per_kwh > 0 && `${decimal(slot.price_per_kwh)} per kWh`,
   ];
 }
@@ -61,9 +63,11 @@ function pastAndAhead(plot, slots, now, of, className) {
   return [area(plot, past, of, className), area(plot, ahead, of, `${className} ahead`)];
 }
 
-function steps({ x, y }, slots, of) {
-  const treads = slots.map((slot) => `V${y(of(slot))}H${x(slot.end)}`);
-  return `M${x(slots[0].start)},${y(of(slots[0]))}${treads.join("")}`;
+/** Where there is no limit, its line runs along the top. */
+function steps({ x, y, top }, slots, of) {
+  const height = (slot) => Math.max(top, y(of(slot)));
+  const treads = slots.map((slot) => `V${height(slot)}H${x(slot.end)}`);
+  return `M${x(slots[0].start)},${height(slots[0])}${treads.join("")}`;
 }
 
 const line = (plot, slots, of, className) => svg("path", { class: `line ${className}`, d: steps(plot, slots, of) });

@@ -1,7 +1,7 @@
 // Keeps the page in step with the service: when to read it, and what to show when that fails.
 
 import { Failure, apiKey } from "./api.js";
-import { address, choices, linkTo, listenTo, startAfresh } from "./choices.js";
+import { address, choices, followAddress, linkTo, linkToStation, listenTo } from "./choices.js";
 import { byId, fill, html, nothing, verbatim } from "./dom.js";
 import { read } from "./reading.js";
 import { drawRequest } from "./request.js";
@@ -16,9 +16,11 @@ const FIRST_STATION = { capacity_kw: 50, min_value_per_kwh: 0.15, max_value_per_
 let shown = null;
 let timer = null;
 let turns = 0;
+let isWaitingForKey = false;
 
 async function refresh() {
   clearTimeout(timer);
+  isWaitingForKey = false;
   const [turn, began] = [++turns, performance.now()];
   const result = await read().catch((error) => error);
   if (turn !== turns) return; // something else was chosen meanwhile
@@ -34,16 +36,16 @@ async function refresh() {
 }
 
 function refreshIfSeen() {
-  if (!document.hidden && byId("locked").hidden) refresh();
+  if (!document.hidden && !isWaitingForKey) refresh();
 }
 
 function draw() {
   if (!shown) return;
-  const { stations, id, data } = shown;
+  const { fleet, id, data } = shown;
   document.title = data ? `${id} · Ampgate` : "Ampgate";
-  if (!stations.items.length && choices.stations.isAtStart) return drawEmpty();
+  if (!fleet.stations.length && choices.stations.isAtStart) return drawEmpty();
   show("site");
-  drawStations(stations, id);
+  drawStations(fleet, id);
   byId("station").hidden = !data;
   byId("missing").hidden = Boolean(data);
   if (data) drawStation(data);
@@ -76,18 +78,26 @@ function showFailure(failure) {
   const stale = shown ? " What you see is from the last reading." : "";
   fill("trouble", `Cannot read the service: ${failure.message}. Trying again.${stale}`);
   fill("freshness", html("span", { class: "pulse stale" }, "Not updating"));
+  byId("forget-key").hidden = !apiKey.get();
 }
 
 function askForKey() {
   byId("key-refused").hidden = !apiKey.get();
+  isWaitingForKey = true;
+  forgetKey();
+  fill("trouble");
+  fill("freshness");
+  show("locked");
+  byId("key").focus();
+}
+
+/** What the key let us read goes with it, even if the service cannot be reached. */
+function forgetKey() {
   apiKey.forget();
   shown = null;
   document.title = "Ampgate";
-  fill("trouble");
-  fill("freshness");
   drawRequest(null);
-  show("locked");
-  byId("key").focus();
+  show(null);
 }
 
 /** Let an event change what is to be shown, and by default read that at once. */
@@ -102,14 +112,16 @@ function on(id, type, change, then = refresh) {
 on("locked", "submit", () => {
   apiKey.set(byId("key").value.trim());
   byId("locked").reset();
+  byId("key-refused").hidden = true;
 });
-on("forget-key", "click", apiKey.forget);
-on("find", "submit", () => location.assign(linkTo({ station: byId("find-id").value })));
+on("forget-key", "click", forgetKey);
+on("find", "submit", () => location.assign(linkToStation(byId("find-id").value)));
 listenTo(on, draw);
 addEventListener("hashchange", ({ oldURL }) => {
-  startAfresh(address(new URL(oldURL)));
+  followAddress(address(new URL(oldURL)));
   refresh();
 });
 addEventListener("resize", draw);
 document.addEventListener("visibilitychange", refreshIfSeen);
+followAddress();
 refresh();

@@ -43,6 +43,9 @@ export class Pager {
     const [back, label, onward] = byId(this.id).children;
     this.#next = next;
     byId(this.id).hidden = this.isAtStart && !next;
+    const focused = document.activeElement;
     [back.disabled, label.textContent, onward.disabled] = [this.isAtStart, position, !next];
+    if (focused === back && back.disabled) onward.focus({ preventScroll: true });
+    if (focused === onward && onward.disabled) back.focus({ preventScroll: true });
   }
 }

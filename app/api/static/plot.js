@@ -5,8 +5,9 @@ import { compact } from "./format.js";
 
 const MARGIN = { top: 18, right: 6, bottom: 22, left: 40 };
 const NARROWEST = 160;
+const STEPS = { ArrowLeft: -1, ArrowRight: 1, Home: -Infinity, End: Infinity };
 
-let pointer = null; // the chart and x last pointed at, so that a tooltip outlives a refresh
+let pointed = null; // the chart and place last pointed at, so that a tooltip outlives a refresh
 
 /** A linear map, to the nearest half pixel. */
 export const scale = (low, high, from, to) => (value) =>
@@ -42,21 +43,33 @@ export class Plot {
     return [this.upright(x, "now"), svg("text", { class: "strong", ...place }, text)];
   }
 
-  /** Pointing at one of the `items`, each with a `start` and an `end`, shows the lines of `describe(item)`. */
-  draw(title, marks, { items, describe }) {
+  /**
+   * Pointing at one of the `items`, each with a `start` and an `end`, shows the lines of `describe(item)`.
+   * The arrow keys step through them, beginning at `from` or else at the last.
+   */
+  draw(title, marks, { items, describe, from = Infinity }) {
     const { id, width, height } = this;
     fill(id, svg("svg", { width, height, role: "img", "aria-label": title }, this.#grid(), marks));
     const element = byId(id);
-    const pointAt = (x) => {
-      const item = items.find((it) => this.x(it.start) <= x && x < this.x(it.end));
+    const show = (item) => {
       clearTip();
-      pointer = { id, x };
-      if (item) this.#showTip(element, this.x((item.start + item.end) / 2), describe(item));
+      pointed = item && { id, at: (item.start + item.end) / 2 };
+      if (item) this.#showTip(element, this.x(pointed.at), describe(item));
     };
-    element.onpointermove = (event) => pointAt(event.clientX - element.getBoundingClientRect().left);
-    element.onpointerdown = element.onpointermove;
+    const indexAt = (at) => Math.max(0, items.findLastIndex((it) => it.start <= at));
+    element.onpointermove = element.onpointerdown = (event) => {
+      const x = event.clientX - element.getBoundingClientRect().left;
+      show(items.find((it) => this.x(it.start) <= x && x < this.x(it.end)));
+    };
     element.onpointerleave = (event) => event.pointerType === "mouse" && clearTip();
-    if (pointer?.id === id) pointAt(pointer.x);
+    element.onkeydown = (event) => {
+      if (!Object.hasOwn(STEPS, event.key) || event.altKey || event.metaKey) return;
+      event.preventDefault();
+      const index = pointed?.id === id ? indexAt(pointed.at) + STEPS[event.key] : indexAt(from);
+      show(items[Math.max(0, Math.min(index, items.length - 1))]);
+    };
+    element.onblur = () => pointed?.id === id && clearTip();
+    if (pointed?.id === id) show(items[indexAt(pointed.at)]);
   }
 
   #grid() {
@@ -68,7 +81,7 @@ export class Plot {
 
   #showTip(element, x, [heading, ...lines]) {
     const rows = lines.map((line) => line && html("div", {}, line));
-    const tip = html("div", { class: "tip" }, html("strong", {}, heading), rows);
+    const tip = html("div", { class: "tip", role: "status" }, html("strong", {}, heading), rows);
     element.append(tip);
     element.firstChild.append(this.upright(x, "cursor"));
     const beside = x < this.width / 2 ? x + 12 : x - 12 - tip.offsetWidth;
@@ -77,7 +90,7 @@ export class Plot {
 }
 
 function clearTip() {
-  pointer = null;
+  pointed = null;
   for (const part of document.querySelectorAll(".tip, .cursor")) part.remove();
 }
 

@@ -1,26 +1,19 @@
 // Is anything wrong? Overloads, promises that cannot be kept and silent chargers, with the limits in force.
 
+import { hasOwnWords, ofType, tally } from "./alerts.js";
 import { linkToRequest } from "./choices.js";
 import { byId, fill, html, joined, verbatim } from "./dom.js";
+import { keepingFocus } from "./focus.js";
 import { amount, count, kwh, plural, sum } from "./format.js";
 import { place } from "./wording.js";
 
 const MOST_LISTED = 12;
 
-const silentOf = (unconfirmed) => unconfirmed.filter((it) => it.pinned);
-
-/** In a few words each, the worst first. */
-export const problemsOf = ({ overloads, shortfalls, unconfirmed }) =>
-  [
-    [overloads.length, "overload"],
-    [shortfalls.length, "shortfall"],
-    [silentOf(unconfirmed).length, "silent charger"],
-  ].filter(([number]) => number);
-
 export function drawProblems(data) {
-  const isWrong = problemsOf(data).length > 0;
-  const groups = [overloaded, short, silent, waiting, limited].map((group) => group(data));
+  const isWrong = [data.alerts, data.overloads, data.shortfalls].some((it) => it.length); // read moments apart
+  const groups = [overloaded, short, silent, others, waiting, limited].flatMap((group) => group(data));
   byId("problems").classList.toggle("alarm", isWrong);
+  putAfter(byId(isWrong ? "heading" : "load"));
   fill(
     "problems",
     html("h2", {}, isWrong ? "Needs attention" : "Nothing is wrong: every promise can be kept"),
@@ -28,11 +21,26 @@ export function drawProblems(data) {
   );
 }
 
-function overloaded({ overloads, local }) {
+/** It is moved, not just styled, so that the keyboard and screen readers also come to it first. */
+function putAfter(element) {
+  const card = byId("problems");
+  if (element.nextElementSibling !== card) keepingFocus(card, () => element.after(card));
+}
+
+function overloaded({ overloads, alerts, local }) {
   const excess = (it) => (it.excess_kw === null ? `${amount(it.excess_amps)} A` : `${amount(it.excess_kw)} kW`);
-  const advice = "A charger has not confirmed the plan that obeys a lowered limit. Check it, or switch it off.";
+  const soonestFirst = overloads.toSorted((a, b) => Date.parse(a.start) - Date.parse(b.start));
   const entry = (it) => [place(it), html("strong", {}, `${excess(it)} over`), during(it, local)];
-  return group("bad", "A limit may be exceeded", advice, overloads, entry);
+  return group("bad", "A limit may be exceeded", chargersToCheck(alerts), soonestFirst, entry);
+}
+
+function chargersToCheck(alerts) {
+  const ids = ofType(alerts, "overload").map((it) => it.request_id).filter(Boolean);
+  const more = ids.length > MOST_LISTED && `and ${count(ids.length - MOST_LISTED)} more`;
+  const named = joined([...ids.slice(0, MOST_LISTED).map(link), more], ", ");
+  if (!ids.length) return "A charger has not confirmed its new plan.";
+  if (ids.length < 2) return ["Check the charger of ", named, ", or switch it off. It has not confirmed its new plan."];
+  return ["Check the chargers of ", named, ", or switch them off. They have not confirmed their new plans."];
 }
 
 function short({ shortfalls }) {
@@ -42,11 +50,19 @@ function short({ shortfalls }) {
   return group("bad", title, "These drivers will get less than they were promised.", worstFirst, entry);
 }
 
-function silent({ unconfirmed, local }) {
-  const cars = silentOf(unconfirmed);
+function silent({ alerts, local }) {
+  const cars = ofType(alerts, "silent_charger");
   const advice = "A charger’s power stays set aside until it confirms its plan, or the car leaves.";
-  const entry = (it) => [link(it.id), it.unconfirmed_since && `since ${local.brief(it.unconfirmed_since)}`];
+  const entry = (it) => [link(it.request_id), since(it, local)];
   return group("silent", plural(cars.length, "silent charger"), advice, cars, entry);
+}
+
+/** A type that has no group of its own is shown in the service's words. */
+function others({ alerts, local }) {
+  const entry = (it) => [[it.request_id && [link(it.request_id), " "], verbatim(it.detail)], since(it, local)];
+  return tally(alerts.filter((it) => !hasOwnWords(it.type))).map(({ type, kind, number, noun }) =>
+    group(kind, plural(number, noun), null, ofType(alerts, type), entry),
+  );
 }
 
 function waiting({ cars }) {
@@ -67,10 +83,12 @@ function group(kind, title, advice, items, entry) {
   const row = (cells) => html("li", {}, joined(cells.map((it) => it && html("span", {}, it)), " "));
   const more = items.length > MOST_LISTED && row([`and ${count(items.length - MOST_LISTED)} more`]);
   const list = html("ul", {}, items.slice(0, MOST_LISTED).map(entry).map(row), more);
-  const parts = [html("h3", {}, title), html("p", {}, advice), list];
+  const parts = [html("h3", {}, title), advice && html("p", {}, advice), list];
   return items.length > 0 && html("div", { class: `group ${kind}` }, parts);
 }
 
-const link = (id) => html("a", { href: linkToRequest(id) }, verbatim(id));
+const link = (id) => html("a", { href: linkToRequest(id), "data-key": id }, verbatim(id));
+
+const since = (alert, local) => `since ${local.brief(Date.parse(alert.since))}`;
 
 const during = ({ start, end }, local) => local.range(Date.parse(start), Date.parse(end));

@@ -1,66 +1,74 @@
 // Reads all that the page shows, for the choices that have been made.
 
-import { get, getById } from "./api.js";
+import { LARGEST_PAGE, get, getAll, getById } from "./api.js";
 import { address, choices } from "./choices.js";
+import { readFleet } from "./fleet.js";
 import { HOUR_MS, localTime } from "./format.js";
 import { withPlan } from "./plan.js";
 import { branchOf, topOf } from "./wiring.js";
 
 const HOURS_AHEAD = 12;
 const DAYS = 28;
-const LARGEST_PAGE = 1000;
 const SEARCH_KEPT_MS = 60_000; // a search may read the whole history, so a refresh does not repeat it
 
 let found = {};
 
 export async function read() {
-  const [clock, stations] = await Promise.all([get("clock"), get("stations", choices.stations.query)]);
+  const [clock, fleet] = await Promise.all([get("clock"), readFleet()]);
   const wanted = address();
-  const id = wanted.station || stations.items[0]?.id;
-  const station = id && (await getById("stations", id));
-  return { clock, stations, id, data: station && (await readStation(station, Date.parse(clock.now), wanted)) };
+  const id = wanted.station || fleet.stations[0]?.id;
+  const station = id && (await fleet.find(id));
+  return { clock, fleet, id, data: station && (await readStation(station, fleet, Date.parse(clock.now), wanted)) };
 }
 
-async function readStation(station, now, wanted) {
+async function readStation(station, fleet, now, wanted) {
   const path = `stations/${encodeURIComponent(station.id)}`;
   const local = localTime(station.timezone, now);
+  const inItsZone = async (record) => {
+    const home = await fleet.find(record.station_id);
+    return { ...withPlan(record), local: home?.timezone === station.timezone ? local : localTime(home?.timezone, now) };
+  };
+  const [load, limits, days, cars, requests, request] = await Promise.all([
+    readLoad(station, path, now, wanted),
+    get(`${path}/limits`),
+    get(`${path}/days`, { order: "newest", limit: DAYS }),
+    getAll("requests", { station_id: station.id, status: "admitted", limit: LARGEST_PAGE }),
+    search(station, local).then(async (page) => ({ ...page, items: await Promise.all(page.items.map(inItsZone)) })),
+    wanted.request && readRequest(wanted.request, inItsZone),
+  ]);
+  const alerts = fleet.troubled.get(station.id) ?? [];
+  const lists = { days: days.items.reverse(), cars: cars.map(withPlan), alerts, requests };
+  return { now, local, station, ...load, ...limits, ...lists, request };
+}
+
+async function readLoad(station, path, now, wanted) {
   const circuit = station.circuits.find((it) => it.id === wanted.circuit)?.id;
   const branch = branchOf(station.circuits, circuit);
   const listed = choices.circuits.pageOf(topOf(branch, choices.circuits.size)); // each takes a call of its own
-  const [slots, circuitSlots, circuits, limits, days, cars, unconfirmed, requests, request] = await Promise.all([
+  const [slots, circuitSlots, circuits] = await Promise.all([
     readSlots(path, now),
     circuit && readSlots(path, now, circuit),
-    Promise.all(listed.map((it) => readCircuit(path, it))),
-    get(`${path}/limits`),
-    get(`${path}/days`, { order: "newest", limit: DAYS }),
-    readAll({ station_id: station.id, status: "admitted" }),
-    station.confirm_plans ? readAll({ station_id: station.id, unconfirmed: true }) : [],
-    search(station, local),
-    wanted.request && readRequest(wanted.request),
+    Promise.all(listed.map((it) => readCircuit(path, now, it))),
   ]);
-  const load = { slots, circuit, circuitSlots, circuits, branch, ...limits };
-  return { now, local, station, ...load, days: days.items.reverse(), cars, unconfirmed, requests, request };
+  return { slots, circuit, circuitSlots, circuits, branch };
 }
 
+/** A whole slot would pair its highest load with its lowest limit, which need never coincide. */
 async function readSlots(path, now, circuit) {
   const [from, to] = [HOURS_AHEAD - choices.hours, HOURS_AHEAD].map((hours) => iso(now + hours * HOUR_MS));
-  const { items } = await get(`${path}/utilization`, { from, to, circuit });
+  const items = await getAll(`${path}/utilization`, { from, to, circuit, exact: true });
   return items.map((slot) => ({ ...slot, start: Date.parse(slot.start), end: Date.parse(slot.end) }));
 }
 
-async function readCircuit(path, circuit) {
-  const { items } = await get(`${path}/utilization`, { circuit: circuit.id, limit: 1 });
+async function readCircuit(path, now, circuit) {
+  const instant = { from: iso(now), to: iso(now + 1000), exact: true };
+  const { items } = await get(`${path}/utilization`, { circuit: circuit.id, ...instant });
   return { ...circuit, ...items[0] };
 }
 
-async function readAll(query, cursor) {
-  const { items, next_cursor: next } = await get("requests", { ...query, limit: LARGEST_PAGE, cursor });
-  return [...items.map(withPlan), ...(next ? await readAll(query, next) : [])];
-}
-
-async function readRequest(id) {
+async function readRequest(id, complete) {
   const record = await getById("requests", id);
-  return record ? withPlan(record) : { id, isMissing: true };
+  return record ? complete(record) : { id, isMissing: true };
 }
 
 async function search(station, local) {

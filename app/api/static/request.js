@@ -3,7 +3,9 @@
 import { onTimeAxis } from "./axis.js";
 import { address } from "./choices.js";
 import { byId, fact, fill, html, joined, nothing, svg, verbatim } from "./dom.js";
-import { HOUR_MS, amount, count, decimal, kwh } from "./format.js";
+import { energies, values } from "./figures.js";
+import { placeOfFocus, returnFocus } from "./focus.js";
+import { HOUR_MS, amount, count, kwh } from "./format.js";
 import { energyOf, ofKind } from "./plan.js";
 import { Plot } from "./plot.js";
 import { alarms, decision, outlet, place, status, stay } from "./wording.js";
@@ -14,15 +16,23 @@ export function drawRequest(data) {
   const [dialog, request] = [byId("request"), data?.request];
   if (!request) return dialog.close();
   if (request.id !== address().request) return; // it was closed since this reading
-  if (!dialog.open) dialog.showModal();
+  if (!dialog.open) open(dialog);
   fill("request-id", verbatim(request.id));
   byId("planned").hidden = !request.periods?.length;
-  fill("story", request.isMissing ? nothing(MISSING) : story(request, data));
-  fill("particulars", !request.isMissing && [particulars(request, data), metadata(request)]);
-  if (!byId("planned").hidden) drawPlan(request, data);
+  fill("story", request.isMissing ? nothing(MISSING) : story(request));
+  fill("particulars", !request.isMissing && [particulars(request), metadata(request)]);
+  if (!byId("planned").hidden) drawPlan(request, data.now);
 }
 
-function story(request, { local }) {
+/** The browser would give the focus back to the link that opened it, but a refresh may have replaced that. */
+function open(dialog) {
+  const place = placeOfFocus();
+  dialog.addEventListener("close", () => returnFocus(place), { once: true });
+  dialog.showModal();
+}
+
+function story(request) {
+  const { local } = request;
   const events = [
     [request.decided_at, asking(request, local)],
     [request.decided_at, answer(request, local)],
@@ -40,10 +50,11 @@ function whyShort(request) {
   return html("p", { class: "bad" }, `${cause}, which leaves the promise ${kwh(request.shortfall_kwh)} short.`);
 }
 
-function asking({ energy_kwh: energy, departure, decided_at: at }, local) {
-  const leaving = departure && local.brief(departure, at);
+function asking(request, local) {
+  const energy = energies(request).asked;
+  const leaving = request.departure && local.brief(request.departure, request.decided_at);
   if (!energy) return `The driver stated no amount, and ${leaving ? `a departure at ${leaving}` : "no departure"}.`;
-  return `The driver asked for ${kwh(energy)}${leaving ? ` by ${leaving}` : ", and stated no departure"}.`;
+  return `The driver asked for ${energy}${leaving ? ` by ${leaving}` : ", and stated no departure"}.`;
 }
 
 function answer(request, local) {
@@ -52,7 +63,7 @@ function answer(request, local) {
   if (!request.admitted) return [`Rejected. ${decision(request)}.`, inTheWay];
   if (!promised) return "Admitted with no promise, to charge on spare power.";
   const by = local.brief(request.departure, request.decided_at);
-  return `Promised ${promised < asked ? kwh(promised) : "all of it"} by ${by}.`;
+  return `Promised ${promised < asked ? energies(request).promised : "all of it"} by ${by}.`;
 }
 
 function ending({ status, delivered_kwh: metered, periods }) {
@@ -60,20 +71,21 @@ function ending({ status, delivered_kwh: metered, periods }) {
   return `${status === "cancelled" ? "Cancelled" : "The charge ended"}. ${got}.`;
 }
 
-function particulars(request, { local }) {
+function particulars(request) {
+  const [{ local }, value] = [request, values(request)];
   const some = (number, format) => number > 0 && format(number);
-  const known = (number, format) => number !== null && format(number);
   const facts = [
     fact("Station", joined([verbatim(request.station_id), outlet(request)])),
+    fact("Time zone", local.zone),
     fact("Stated stay", stay(request, local)),
     fact("Planned for the promise", some(energyOf(ofKind(request, "promised")), kwh)),
     fact("Planned from spare power", some(energyOf(ofKind(request, "spare")), kwh)),
     fact("Waiting for other chargers", some(request.waiting_kwh, kwh)),
-    fact("Last meter reading", known(request.delivered_kwh, kwh)),
-    fact("Value", known(request.value, decimal)),
-    fact("Value of a kWh", known(request.value_per_kwh, decimal)),
-    fact("Its price when it was decided", some(request.threshold_value, decimal)),
-    fact("Value needed for what would fit", some(request.max_energy_value, decimal)),
+    fact("Last meter reading", request.delivered_kwh !== null && kwh(request.delivered_kwh)),
+    fact("Value", request.value !== null && value.offered),
+    fact("Value of a kWh", value.each),
+    fact("Its price when it was decided", value.needed),
+    fact("Value needed for what would fit", value.neededForRoom),
     fact("Most power", `${amount(request.max_power_kw)} kW`),
     request.admitted && fact("Plan", revisions(request)),
   ];
@@ -90,7 +102,7 @@ function metadata(request) {
   return facts.length > 0 && [html("h3", {}, "Metadata"), html("dl", { class: "facts metadata" }, facts)];
 }
 
-function drawPlan({ periods, arrival, departure, decided_at: decided, ended_at: ended }, { now, local }) {
+function drawPlan({ periods, arrival, departure, decided_at: decided, ended_at: ended, local }, now) {
   const start = Math.min(Math.max(arrival, decided), periods[0].start);
   const span = { start, end: Math.max(periods.at(-1).end, ended ?? Math.max(departure, now), start + HOUR_MS) };
   const plot = new Plot("plan", { ...span, highest: Math.max(...periods.map((it) => it.kw)), lines: 3 });
@@ -100,5 +112,5 @@ function drawPlan({ periods, arrival, departure, decided_at: decided, ended_at: 
   };
   const describe = (it) => [local.range(it.start, it.end), `${amount(it.kw)} kW, ${it.kind}`, kwh(energyOf([it]))];
   const marks = onTimeAxis(plot, span, { now, local }, periods.map(bar));
-  plot.draw("The car’s planned power", marks, { items: periods, describe });
+  plot.draw("The car’s planned power", marks, { items: periods, from: now, describe });
 }

@@ -1,5 +1,6 @@
 // One station's page, in the order of an operator's questions.
 
+import { tally } from "./alerts.js";
 import { drawCars } from "./cars.js";
 import { drawCircuits } from "./circuits.js";
 import { drawDays } from "./days.js";
@@ -9,7 +10,7 @@ import { POLICIES, amount, count, plural, sum } from "./format.js";
 import { drawLoad, drawPrices } from "./load.js";
 import { energyOf, ofKind, periodAt } from "./plan.js";
 import { drawPricing } from "./pricing.js";
-import { drawProblems, problemsOf } from "./problems.js";
+import { drawProblems } from "./problems.js";
 
 // The load chart fills the room that the circuits leave, so it is drawn after them.
 const PARTS = [drawCars, drawCircuits, drawLoad, drawProblems, drawDecisions, drawDays, drawPricing, drawPrices];
@@ -45,14 +46,14 @@ function drawFigures(data) {
     figure("Charging now", count(running.length), `of ${count(parked.length)} parked`, later),
     figure("Planned power", amount(sum(running, "kw")), `of ${amount(capacity)} kW`, spare),
     figure("Promised, still to come", amount(sum(owed, "kwh")), "kWh", `for ${plural(owed.length, "car")}`),
-    verdict(problemsOf(data)),
+    verdict(data.alerts),
   );
 }
 
-function verdict(problems) {
-  if (!problems.length) return figure("Problems", "None", null, "every promise can be kept");
-  const words = html("button", { type: "button" }, problems.map((it) => plural(...it)).join(", "));
-  const tile = figure("Problems", count(problems.reduce((total, [number]) => total + number, 0)), null, words);
+function verdict(alerts) {
+  if (!alerts.length) return figure("Problems", "None", null, "every promise can be kept");
+  const words = html("button", { type: "button" }, tally(alerts).map((it) => plural(it.number, it.noun)).join(", "));
+  const tile = figure("Problems", count(alerts.length), null, words);
   tile.classList.add("alarm");
   tile.onclick = () => byId("problems").scrollIntoView({ behavior: "smooth", block: "center" });
   return tile;

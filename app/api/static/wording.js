@@ -1,14 +1,16 @@
 // How a request is put into words, wherever it appears.
 
 import { badge, joined, verbatim } from "./dom.js";
-import { decimal, kwh } from "./format.js";
+import { energies, values } from "./figures.js";
+import { kwh } from "./format.js";
 
 const STATUSES = { admitted: "Admitted", finished: "Finished", cancelled: "Cancelled", rejected: "Rejected" };
 
 export const status = (request) => badge(request.status, STATUSES[request.status]);
 
-export function alarms({ shortfall_kwh: short, pinned }) {
-  return joined([short > 0 && badge("bad", `${kwh(short)} short`), pinned && badge("silent", "Silent charger")], " ");
+export function alarms({ mayOverload, shortfall_kwh: short, pinned }) {
+  const grave = [mayOverload && badge("bad", "May overload"), short > 0 && badge("bad", `${kwh(short)} short`)];
+  return joined([...grave, pinned && badge("silent", "Silent charger")], " ");
 }
 
 export function notes({ metadata }) {
@@ -28,11 +30,16 @@ export const stay = ({ arrival, departure }, local) =>
 export function decision(request) {
   if (!request.admitted) return rejection(request);
   if (!request.promised_kwh) return "Spare power only";
-  if (request.promised_kwh < request.energy_kwh) return `Promised ${kwh(request.promised_kwh)}`;
+  if (request.promised_kwh < request.energy_kwh) return `Promised ${energies(request).promised}`;
   return "Promised in full";
 }
 
-function rejection({ reason, threshold_value: price, max_energy_kwh: room }) {
-  if (reason === "below_threshold") return price === null ? "Value too low" : `Value too low: needed ${decimal(price)}`;
-  return `${reason === "no_capacity" ? "No capacity" : "Stay too short"}: ${room ? kwh(room) : "nothing"} would fit`;
+function rejection(request) {
+  if (request.reason === "below_threshold") {
+    const { needed, offered } = values(request);
+    return needed ? `Value too low: needed ${needed}, offered ${offered}` : "Value too low";
+  }
+  const { room, least } = energies(request);
+  const cause = request.reason === "no_capacity" ? "No capacity" : "Stay too short";
+  return `${cause}: ${room ?? "nothing"} would fit${least ? `, and it takes no less than ${least}` : ""}`;
 }

@@ -1,0 +1,20 @@
+// How each type of alert is named and coloured.
+
+const TYPES = {
+  overload: { noun: "overload", flag: "overload", kind: "bad" },
+  shortfall: { noun: "shortfall", flag: "short", kind: "bad" },
+  silent_charger: { noun: "silent charger", flag: "silent", kind: "silent" },
+};
+
+export const hasOwnWords = (type) => Object.hasOwn(TYPES, type);
+
+export const ofType = (alerts, type) => alerts.filter((it) => it.type === type);
+
+/** How many there are of each type, the worst first. */
+export const tally = (alerts) =>
+  [...Map.groupBy(alerts, (it) => it.type)].map(([type, all]) => ({ type, number: all.length, ...wordsFor(type) }));
+
+function wordsFor(type) {
+  const name = type.replaceAll("_", " ");
+  return hasOwnWords(type) ? TYPES[type] : { noun: `“${name}” alert`, flag: name, kind: "silent" };
+}
