@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from app.charging import schedule
+from app.charging._original import Original
 from app.charging.booking import Booking
 from app.charging.engine.rows import HELD
 from app.charging.ledger import Ledger
@@ -26,6 +27,18 @@ class Granted(NamedTuple):
 
 def grant(old: Booking, new: Booking, now: int, others: Callable[[], Ledger]) -> Granted:
     """What the car has is its own, unless it pays less. For more, what remains is decided like a new request."""
+    booking, ledger = _decide(old, new, now, others)
+    if _as_it_stands(booking) != _as_it_stands(old):
+        booking = booking._replace(original=old.original or _as_it_stands(old), amended_at=now)
+    return Granted(booking, ledger)
+
+
+def _as_it_stands(booking: Booking) -> Original:
+    request = booking.request
+    return Original(request.arrival, request.departure, request.energy_kwh, request.density, booking.promised)
+
+
+def _decide(old: Booking, new: Booking, now: int, others: Callable[[], Ledger]) -> Granted:
     kept = _kept(old, new, now)
     delivered, asked = new.delivered_at(now), joules(new.request.energy_kwh)
     remaining = max(0, asked - delivered) if new.request.departure > now else 0

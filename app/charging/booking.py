@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
+from app.charging._original import Original
 from app.charging.handover import SETTLED, Handover
 from app.charging.records import ANY_ENERGY, Decision, Progress, Reservation
 from app.charging.schedule import Schedule, energy_between, state_before
@@ -53,6 +54,8 @@ class Booking(NamedTuple):
     handover: Handover = SETTLED
     metadata: Mapping[str, str] | None = None
     own_profile_id: bool = False  # release 0.1 made it, so its charger may know it by a profile id of its own
+    original: Original | None = None  # once its terms or times have been amended
+    amended_at: int | None = None
 
     @property
     def promised(self) -> int:

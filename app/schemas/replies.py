@@ -128,6 +128,16 @@ class Quote(Answer):
     value: float | None
 
 
+class OriginalRecord(TypedDict):
+    """A request as it was first decided."""
+
+    arrival: Instant
+    departure: Instant | None
+    energy_kwh: float | None
+    value_per_kwh: float
+    promised_kwh: float
+
+
 class RequestRecord(Answer):
     id: str
     value: float | None
@@ -142,6 +152,8 @@ class RequestRecord(Answer):
     pinned: bool
     waiting_kwh: float
     metadata: dict[str, str] | None
+    original: OriginalRecord | None
+    amended_at: Instant | None
 
 
 class FinishedRecord(RequestRecord):

@@ -4,13 +4,23 @@ import math
 from functools import lru_cache
 
 from app.algorithms import threshold
+from app.charging._original import Original
 from app.charging.booking import Booking, Status
 from app.charging.profiles import utc_text
 from app.charging.records import Decision, Prices
 from app.charging.schedule import Schedule, energy_after
 from app.charging.terms import JOULES_PER_KWH, Charger, Request, Terms, joules
 from app.charging.wiring import Gauge
-from app.schemas.replies import Answer, ChargerRecord, Guarantee, Obstacle, PeriodRecord, RequestRecord, StationRecord
+from app.schemas.replies import (
+    Answer,
+    ChargerRecord,
+    Guarantee,
+    Obstacle,
+    OriginalRecord,
+    PeriodRecord,
+    RequestRecord,
+    StationRecord,
+)
 from app.schemas.stations import StationSettings
 
 _WITHIN_HOUR = [f"{minute:02}:{second:02}Z" for minute in range(60) for second in range(60)]
@@ -68,8 +78,11 @@ def answer_of(station_id: str, booking: Booking) -> Answer:
 
 
 def promised_kwh(booking: Booking) -> float:
+    return _promise_in_kwh(booking.promised, booking.request.energy_kwh)
+
+
+def _promise_in_kwh(promised: int, asked: float) -> float:
     """A whole promise is the very number that was asked for, though the ledger rounds it up to a joule."""
-    promised, asked = booking.promised, booking.request.energy_kwh
     return asked if promised and promised >= joules(asked) else kwh(promised)
 
 
@@ -104,6 +117,18 @@ def request_record(station_id: str, booking: Booking, now: int) -> RequestRecord
         "pinned": is_open and handover.pinned,
         "waiting_kwh": kwh(waiting),
         "metadata": None if booking.metadata is None else dict(booking.metadata),
+        "original": _original_record(booking.original) if booking.original else None,
+        "amended_at": stamp(booking.amended_at) if booking.amended_at else None,
+    }
+
+
+def _original_record(original: Original) -> OriginalRecord:
+    return {
+        "arrival": stamp(original.arrival),
+        "departure": stamp(original.departure) if original.departure else None,
+        "energy_kwh": original.energy_kwh or None,
+        "value_per_kwh": original.value_per_kwh,
+        "promised_kwh": _promise_in_kwh(original.promised, original.energy_kwh),
     }
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from sqlalchemy import Row
 
+from app.charging._original import Original
 from app.charging.booking import Booking, Change, Intake, Reading
 from app.charging.forecast import Forecast
 from app.charging.handover import SETTLED, Handover, Replaced
@@ -18,6 +19,7 @@ def booking_from(row: Row[Any]) -> Booking:
     details, charger = row.details or {}, _shared(Charger(**row.charger)) if row.charger else None
     request = _request_from(row, details, charger)
     obstacle, intake = details.get("obstacle"), details.get("intake")
+    original = details.get("original")
     return Booking(
         id=row.id,
         fingerprint=row.fingerprint,
@@ -42,6 +44,8 @@ def booking_from(row: Row[Any]) -> Booking:
         handover=_handover_from(row.handover) if row.handover else SETTLED,
         metadata=row.metadata,
         own_profile_id=row.promised is None,
+        original=original and Original(*original),
+        amended_at=details.get("amended_at"),
     )
 
 
@@ -120,6 +124,8 @@ def _details(booking: Booking) -> dict[str, Any]:
         "reading_stamp": booking.reading_stamp,
         "intake": booking.intake,
         "margin": booking.margin or None,
+        "original": booking.original,
+        "amended_at": booking.amended_at,
     }
     return {name: value for name, value in details.items() if value is not None}
 
