@@ -134,3 +134,36 @@ def test_each_request_is_shown_in_the_zone_of_its_own_station(page, api):
     expect(page.locator("#search-zone")).to_contain_text("Europe/Berlin")
     visit(page, api, "berlin", request="car in z tokyo")
     expect(page.locator("#story li").first).to_have_text("09:00The driver asked for 5 kWh by 11:00.")
+
+
+def test_an_amended_request_shows_its_first_promise_and_then_the_change(page, api):
+    api.station(partial_admission=True)
+    api.ask(0, 3, 40, id="van")
+    api.clock(0.5)
+    api.ok("PATCH", "/requests/van", {"energy_kwh": 15, "value_per_kwh": 2, "departure": at(2)})
+    visit(page, api, "depot", request="van")
+    expect(page.locator("#story li")).to_have_text(
+        [
+            "00:00The driver asked for 40 kWh by 03:00.",
+            "00:00Promised 33 kWh by 03:00.",
+            "00:30Amended: the energy from 40 kWh to 15 kWh, the departure from 03:00 to 02:00. "
+            "The promise is now 15 kWh by 02:00.",
+        ]
+    )
+    expect(page.locator("td.asked")).to_have_text("40 kWh, then 15 kWh")
+    expect(page.locator("td.decision")).to_have_text("Promised in full Amended")
+
+
+def test_a_driver_who_states_a_need_only_later_had_no_promise_at_first(page, api):
+    api.station(partial_admission=True, pull_forward=True)
+    api.ok("POST", "/requests", {"id": "van", "station_id": "depot"})
+    api.clock(0.5)
+    api.ok("PATCH", "/requests/van", {"energy_kwh": 15, "value_per_kwh": 2, "departure": at(4)})
+    visit(page, api, "depot", request="van")
+    expect(page.locator("#story li")).to_contain_text(
+        [
+            "stated no amount, and no departure",
+            "Admitted with no promise",
+            "the energy from none to 15 kWh, the departure from none to 04:00, the value of a kWh from 0.10 to 2.00",
+        ]
+    )

@@ -4,6 +4,7 @@ import { choices, linkToRequest, linkToStation } from "./choices.js";
 import { badge, fill, html, joined, nothing, verbatim } from "./dom.js";
 import { energies } from "./figures.js";
 import { kwh } from "./format.js";
+import { asFirstDecided } from "./plan.js";
 import { alarms, decision, notes, status, stay } from "./wording.js";
 
 const COLUMNS = ["Request", "Decided", "Stay", "Asked", "Metered", "Status", "Decision"];
@@ -30,14 +31,20 @@ function row(request, station) {
   const href = isElsewhere ? linkToStation(request.station_id, request.id) : linkToRequest(request.id);
   const about = joined([isElsewhere && verbatim(request.station_id), notes(request)]);
   const overruled = request.guard_overruled && badge("guard", "Forecast overruled");
+  const amended = request.original && badge("amended", "Amended");
   const cells = {
     Request: [html("a", { href, "data-key": request.id }, verbatim(request.id)), html("small", {}, about)],
     Decided: local.brief(request.decided_at),
     Stay: [stay(request, local), choices.search.everywhere ? html("small", {}, local.zone) : null],
-    Asked: energies(request).asked,
+    Asked: asked(request),
     Metered: request.delivered_kwh !== null && kwh(request.delivered_kwh),
     Status: status(request),
-    Decision: joined([decision(request), overruled, ...alarms(request)], " "),
+    Decision: joined([decision(request), amended, overruled, ...alarms(request)], " "),
   };
   return html("tr", {}, COLUMNS.map((name) => html("td", { class: name.toLowerCase() }, cells[name])));
+}
+
+function asked(request) {
+  const [first, latest] = [asFirstDecided(request), request].map((it) => energies(it).asked);
+  return first === latest ? latest : [html("small", {}, `${first ?? "no amount"}, then `), latest];
 }

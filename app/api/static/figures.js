@@ -18,20 +18,22 @@ export function energies({ energy_kwh: asked, promised_kwh: promised, max_energy
 
 /** What a rejected request needed is rounded up, so that offering it would do. */
 export function values(request) {
-  const [offered, needed] = [request.value ?? request.value_per_kwh * request.energy_kwh, request.threshold_value];
+  const { value_per_kwh: each, threshold_value: needed } = request;
+  const offered = request.value ?? each * request.energy_kwh;
   const least = Math.max(decimalsOf(offered), decimalsOf(needed));
   const decimals = needed > offered ? decimalsApart(offered, needed, least) : least;
   const price = (number) => number > 0 && fixed(decimals)(request.admitted ? number : roundedUp(number, decimals));
   return {
     offered: fixed(decimals)(offered),
-    each: eachKwh(request.value_per_kwh, needed > offered ? needed / request.energy_kwh : null),
+    each: each !== null && valuesOfKwh(each, needed > offered ? needed / request.energy_kwh : each)[0],
     needed: price(needed),
     neededForRoom: price(request.max_energy_value),
   };
 }
 
-function eachKwh(value, beside) {
-  return value !== null && fixed(decimalsApart(value, beside ?? value, decimalsOf(value)))(value);
+/** Two values of a kWh, which look different if they are. */
+export function valuesOfKwh(one, other) {
+  return [one, other].map(fixed(decimalsApart(one, other, Math.max(decimalsOf(one), decimalsOf(other)))));
 }
 
 /** Two, or for a very small number as many as show two digits of it. */

@@ -2,14 +2,21 @@
 
 import { HOUR_MS } from "./format.js";
 
+const TIMES = ["arrival", "departure", "decided_at", "amended_at", "ended_at", "unconfirmed_since"];
 const SLIVER_KWH = 0.01; // plans are in whole seconds and steps of current, so they overshoot a promise a little
 
 /** The record with its times in epoch milliseconds, and with `periods` that are each of one `kind`. */
 export function withPlan(record) {
-  const moment = (field) => [field, record[field] && Date.parse(record[field])];
-  const times = ["arrival", "departure", "decided_at", "ended_at", "unconfirmed_since"].map(moment);
-  const request = { ...record, ...Object.fromEntries(times) };
+  const request = withTimes(record, TIMES);
   return { ...request, periods: divide(request) };
+}
+
+/** The request with the terms and the promise that it had before any amendment. */
+export const asFirstDecided = (request) =>
+  request.original ? { ...request, ...withTimes(request.original, ["arrival", "departure"]) } : request;
+
+function withTimes(record, fields) {
+  return { ...record, ...Object.fromEntries(fields.map((it) => [it, record[it] && Date.parse(record[it])])) };
 }
 
 /** The first `promised_kwh` before the departure is the promise, and the rest is spare. */

@@ -1,14 +1,15 @@
-// What happened to one request: its story, its plan and its particulars.
+// One request's detail: its story, its plan and its particulars.
 
 import { onTimeAxis } from "./axis.js";
 import { address } from "./choices.js";
 import { byId, fact, fill, html, joined, nothing, svg, verbatim } from "./dom.js";
-import { energies, values } from "./figures.js";
+import { values } from "./figures.js";
 import { placeOfFocus, returnFocus } from "./focus.js";
 import { HOUR_MS, amount, count, kwh } from "./format.js";
 import { energyOf, ofKind } from "./plan.js";
 import { Plot } from "./plot.js";
-import { alarms, decision, outlet, place, status, stay } from "./wording.js";
+import { story } from "./story.js";
+import { outlet, stay } from "./wording.js";
 
 const MISSING = "There is no such request. It may have been erased.";
 
@@ -31,46 +32,6 @@ function open(dialog) {
   dialog.showModal();
 }
 
-function story(request) {
-  const { local } = request;
-  const events = [
-    [request.decided_at, asking(request, local)],
-    [request.decided_at, answer(request, local)],
-    request.pinned && [request.unconfirmed_since, "Its charger was sent a plan, and has not confirmed it."],
-    request.ended_at && [request.ended_at, ending(request)],
-  ];
-  const entry = ([at, text]) => html("li", {}, html("time", {}, at && local.brief(at)), html("span", {}, text));
-  const badges = html("p", {}, status(request), " ", alarms(request));
-  return [badges, html("ol", {}, events.filter(Boolean).map(entry)), request.shortfall_kwh > 0 && whyShort(request)];
-}
-
-function whyShort(request) {
-  const wasOffered = energyOf(ofKind(request, "promised")) + request.shortfall_kwh / 2 > request.promised_kwh;
-  const cause = wasOffered ? "The car drew less than its plan offered" : "Its plan had to be cut";
-  return html("p", { class: "bad" }, `${cause}, which leaves the promise ${kwh(request.shortfall_kwh)} short.`);
-}
-
-function asking(request, local) {
-  const energy = energies(request).asked;
-  const leaving = request.departure && local.brief(request.departure, request.decided_at);
-  if (!energy) return `The driver stated no amount, and ${leaving ? `a departure at ${leaving}` : "no departure"}.`;
-  return `The driver asked for ${energy}${leaving ? ` by ${leaving}` : ", and stated no departure"}.`;
-}
-
-function answer(request, local) {
-  const { promised_kwh: promised, energy_kwh: asked, limited_by: obstacle } = request;
-  const inTheWay = obstacle?.circuit && [" In the way: ", place(obstacle), "."];
-  if (!request.admitted) return [`Rejected. ${decision(request)}.`, inTheWay];
-  if (!promised) return "Admitted with no promise, to charge on spare power.";
-  const by = local.brief(request.departure, request.decided_at);
-  return `Promised ${promised < asked ? energies(request).promised : "all of it"} by ${by}.`;
-}
-
-function ending({ status, delivered_kwh: metered, periods }) {
-  const got = metered === null ? `Its plan gave ${kwh(energyOf(periods))}` : `Its meter showed ${kwh(metered)}`;
-  return `${status === "cancelled" ? "Cancelled" : "The charge ended"}. ${got}.`;
-}
-
 function particulars(request) {
   const [{ local }, value] = [request, values(request)];
   const some = (number, format) => number > 0 && format(number);
@@ -84,7 +45,7 @@ function particulars(request) {
     fact("Last meter reading", request.delivered_kwh !== null && kwh(request.delivered_kwh)),
     fact("Value", request.value !== null && value.offered),
     fact("Value of a kWh", value.each),
-    fact("Its price when it was decided", value.needed),
+    fact(`Its price when it was ${request.original ? "last " : ""}decided`, value.needed),
     fact("Value needed for what would fit", value.neededForRoom),
     fact("Most power", `${amount(request.max_power_kw)} kW`),
     request.admitted && fact("Plan", revisions(request)),
