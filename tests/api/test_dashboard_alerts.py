@@ -73,3 +73,16 @@ def test_a_type_of_alert_that_the_page_does_not_know_is_shown_in_the_services_wo
     visit(page, api, "depot")
     expect(page.locator("#stations .badge")).to_have_text("1 new kind")
     expect(page.locator("#problems li")).to_have_text("<b>Look</b> since 00:00")
+
+
+def test_a_circuit_at_risk_is_marked_and_its_lines_share_a_row(page, api):
+    circuits = [{"id": "north", "max_amps": 32}, {"id": "south", "max_amps": 32}]
+    api.station(capacity_kw=30, max_power_kw=11.04, charger={"unit": "A"}, circuits=circuits, confirm_plans=True)
+    api.ask(0, 2, 22.08, circuit="south")
+    limit = {"circuit": "south", "start": at(0), "end": at(2), "max_amps": 10}
+    api.ok("PUT", "/stations/depot/limits", {"limits": [limit]})
+    visit(page, api, "depot")
+    expect(page.locator("#problems .group").first.locator("li")).to_have_text(
+        ["south, L1+L2+L3 6 A over 00:00 – 02:00"]
+    )
+    expect(page.locator("#circuits li").filter(has_text="At risk").locator("a")).to_have_text(["south"])

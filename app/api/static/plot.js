@@ -51,6 +51,7 @@ export class Plot {
     const { id, width, height } = this;
     fill(id, svg("svg", { width, height, role: "img", "aria-label": title }, this.#grid(), marks));
     const element = byId(id);
+    Object.assign(element, { role: "group", ariaLabel: `${title}. The arrow keys give its figures.` });
     const show = (item) => {
       clearTip();
       pointed = item && { id, at: (item.start + item.end) / 2 };

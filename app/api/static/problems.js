@@ -29,9 +29,15 @@ function putAfter(element) {
 
 function overloaded({ overloads, alerts, local }) {
   const excess = (it) => (it.excess_kw === null ? `${amount(it.excess_amps)} A` : `${amount(it.excess_kw)} kW`);
-  const soonestFirst = overloads.toSorted((a, b) => Date.parse(a.start) - Date.parse(b.start));
+  const soonestFirst = withLinesTogether(overloads).toSorted((a, b) => Date.parse(a.start) - Date.parse(b.start));
   const entry = (it) => [place(it), html("strong", {}, `${excess(it)} over`), during(it, local)];
   return group("bad", "A limit may be exceeded", chargersToCheck(alerts), soonestFirst, entry);
+}
+
+/** A three-phase car overloads all of its lines alike, which is worth only one row. */
+function withLinesTogether(overloads) {
+  const alike = Map.groupBy(overloads, ({ line, ...rest }) => JSON.stringify(rest));
+  return [...alike.values()].map((all) => ({ ...all[0], line: all[0].line && all.map((it) => it.line).join("+") }));
 }
 
 function chargersToCheck(alerts) {
