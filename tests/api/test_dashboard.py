@@ -4,21 +4,11 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.dashboard import is_wider_than_the_screen, service, stop_the_clock, visit, wait_for_refresh
+from tests.support.dashboard import is_wider_than_the_screen, paused_page, service, sqlite_api, visit, wait_for_refresh
 
 AWKWARD_IDS = ["<script>", "<script>alert(1)</script>", "<img src=x onerror=alert(1)>", "a/b %2F?c#d&e+ø", "W" * 128]
 
-
-@pytest.fixture
-def api(sqlite_url):
-    """The page sees only the API, so one kind of database is enough."""
-    with service(sqlite_url) as client:
-        yield client
-
-
-@pytest.fixture
-def page(page):
-    return stop_the_clock(page)
+api, page = sqlite_api, paused_page
 
 
 def test_the_empty_page_says_what_to_do_and_notices_the_first_station(page, api):

@@ -4,18 +4,16 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.client import at
-from tests.support.dashboard import confirm, is_wider_than_the_screen, service, stop_the_clock, visit, wait_for_refresh
+from tests.support.dashboard import (
+    confirm,
+    is_wider_than_the_screen,
+    paused_page,
+    sqlite_api,
+    visit,
+    wait_for_refresh,
+)
 
-
-@pytest.fixture
-def api(sqlite_url):
-    with service(sqlite_url) as client:
-        yield client
-
-
-@pytest.fixture
-def page(page):
-    return stop_the_clock(page)
+api, page = sqlite_api, paused_page
 
 
 def overload(api, station):

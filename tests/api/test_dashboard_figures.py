@@ -6,20 +6,11 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.client import at
-from tests.support.dashboard import service, stop_the_clock, visit, wait_for_refresh
+from tests.support.dashboard import paused_page, sqlite_api, visit, wait_for_refresh
 
 ONE_PHASE = {"charger": {"unit": "A", "phases": 1}, "max_power_kw": 3.68, "circuit": "north", "lines": ["L1"]}
 
-
-@pytest.fixture
-def api(sqlite_url):
-    with service(sqlite_url) as client:
-        yield client
-
-
-@pytest.fixture
-def page(page):
-    return stop_the_clock(page)
+api, page = sqlite_api, paused_page
 
 
 def minutes(number):

@@ -5,18 +5,17 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.dashboard import is_wider_than_the_screen, search, service, stop_the_clock, visit, wait_for_refresh
+from tests.support.dashboard import (
+    is_wider_than_the_screen,
+    paused_page,
+    search,
+    service,
+    sqlite_api,
+    visit,
+    wait_for_refresh,
+)
 
-
-@pytest.fixture
-def api(sqlite_url):
-    with service(sqlite_url) as client:
-        yield client
-
-
-@pytest.fixture
-def page(page):
-    return stop_the_clock(page)
+api, page = sqlite_api, paused_page
 
 
 def pass_time(page, api, minute):

@@ -3,6 +3,7 @@
 from contextlib import contextmanager
 from urllib.parse import quote, urlencode
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.support.client import Client
@@ -19,6 +20,20 @@ def service(database_url, **settings):
         yield client
 
 
+@pytest.fixture
+def sqlite_api(sqlite_url):
+    """The page sees only the API, so one kind of database is enough."""
+    with service(sqlite_url) as client:
+        yield client
+
+
+@pytest.fixture
+def paused_page(page):
+    page.clock.install(time=0)
+    page.clock.pause_at(3600)
+    return page
+
+
 def confirm(api, id):
     api.ok("POST", f"/requests/{quote(id, safe='')}/confirm", {"revision": api.record(id)["revision"]})
 
@@ -33,12 +48,6 @@ def visit(page, api, station=None, **parts):
 def search(page, text):
     page.get_by_role("searchbox").fill(text)
     page.keyboard.press("Enter")
-
-
-def stop_the_clock(page):
-    page.clock.install(time=0)
-    page.clock.pause_at(3600)
-    return page
 
 
 def wait_for_refresh(page):
