@@ -1,1 +1,7 @@
 """Use cases, the clock and background work."""
+
+import sys
+
+from app.service import _moved
+
+sys.meta_path.append(_moved.Forwarder())

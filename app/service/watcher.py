@@ -6,17 +6,14 @@ import contextvars
 import logging
 import time
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from sqlalchemy import Connection, Row
 
 from app.store import changes, stations
 from app.store.database import Unavailable
-
-if TYPE_CHECKING:
-    from app.service.runtime import Runtime
 
 POLL_SECONDS = 0.2  # for what other processes publish; this one's own entries are looked for at once
 LEAST_PAUSE_SECONDS = 0.02  # or a busy process would look after every commit
@@ -27,8 +24,18 @@ CHECKED_AT_ONCE = 5000
 ENTRIES_AT_ONCE = 500
 
 Entries = Sequence[Row[Any]]
+T = TypeVar("T")
 
 log = logging.getLogger("ampgate.background")
+
+
+class _Host(Protocol):
+    """What the watcher needs of the runtime that owns it."""
+
+    stopping: bool
+    published: asyncio.Event
+
+    async def read(self, query: Callable[[Connection], T], *, may_refuse: bool = True) -> T: ...
 
 
 class Waited(NamedTuple):
@@ -54,7 +61,7 @@ class _Sight(NamedTuple):
 class Watcher:
     """It runs only while there are polls. A station of None stands for all stations."""
 
-    def __init__(self, runtime: "Runtime") -> None:
+    def __init__(self, runtime: _Host) -> None:
         self.turn_to_read = asyncio.Semaphore(READS_AT_ONCE)
         self._runtime, self._loop = runtime, asyncio.get_running_loop()
         self._polls: dict[str | None, set[_Poll]] = defaultdict(set)

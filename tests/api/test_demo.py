@@ -5,8 +5,8 @@ import subprocess
 from playwright.sync_api import expect
 
 from app.service import demo
-from app.service.demo_clinic import CLINIC, SILENT_CAR, VAN
-from app.service.demo_site import GARAGE
+from app.service.demo._clinic import CLINIC, SILENT_CAR, VAN
+from app.service.demo._site import GARAGE
 from tests.support.client import Client
 from tests.support.servers import AMPGATE, ServerProcess
 

@@ -6,8 +6,8 @@ import pytest
 
 from app.service import demo
 from app.service.clock import Clock
-from app.service.demo_clinic import CLINIC, SILENT_CAR, VAN
-from app.service.demo_site import DEPOT, GARAGE, HOUR
+from app.service.demo._clinic import CLINIC, SILENT_CAR, VAN
+from app.service.demo._site import DEPOT, GARAGE, HOUR
 from app.service.requests import page as page_of_requests
 from app.service.runtime import Runtime
 from app.service.stations import get_limits
@@ -80,3 +80,12 @@ def test_cars_keep_arriving_and_leaving_after_the_history(sqlite_url, monkeypatc
         return records
 
     assert asyncio.run(with_history(sqlite_url, START, [CLINIC], watch, now=now))[VAN]["status"] == "finished"
+
+
+def test_a_released_name_of_the_demo_leads_to_the_very_module_that_moved():
+    from app.service.demo_site import Place
+
+    from app.service import demo_clinic
+
+    assert demo_clinic is demo._clinic
+    assert isinstance(CLINIC, Place)

@@ -6,8 +6,8 @@ from datetime import datetime
 from app.schemas.replies import RequestRecord
 from app.schemas.requests import Confirmation, Departure, MeterReading
 from app.service import requests
-from app.service.demo_clinic import CLINIC, SILENT_CAR
-from app.service.demo_site import HOUR
+from app.service.demo._clinic import CLINIC, SILENT_CAR
+from app.service.demo._site import HOUR
 from app.service.runtime import Runtime
 
 MOST_CARS = 1000

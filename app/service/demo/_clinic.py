@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from app.schemas.requests import DAY, ChargeRequest
 from app.schemas.stations import StationSettings
 from app.schemas.views import stamp
-from app.service.demo_site import HOUR, Arrival, Place
+from app.service.demo._site import HOUR, Arrival, Place
 
 SILENT_CAR = "clinic-pool-car"  # its charger never answers
 VAN = "clinic-lab-van"  # it is promised more than a limit on its circuit will let through

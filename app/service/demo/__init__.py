@@ -12,10 +12,11 @@ from app.schemas.problems import Problem
 from app.schemas.requests import DAY, ChargeRequest
 from app.schemas.stations import CapacityLimits
 from app.schemas.views import stamp
-from app.service import background, demo_backend, requests, stations
+from app.service import background, requests, stations
 from app.service.clock import Clock
-from app.service.demo_clinic import CLINIC, VAN_CIRCUIT, staged_arrivals
-from app.service.demo_site import DEPOT, HOUR, PLACES, Arrival, Place
+from app.service.demo import _backend
+from app.service.demo._clinic import CLINIC, VAN_CIRCUIT, staged_arrivals
+from app.service.demo._site import DEPOT, HOUR, PLACES, Arrival, Place
 from app.service.runtime import Runtime
 from app.store.database import Database, Unavailable
 
@@ -106,18 +107,18 @@ def _clinic_rounds(start: int, until: int) -> Iterator[_Event]:
     detailed_from = (until // QUARTER_HOUR * QUARTER_HOUR) - CLINIC_DETAILED_HOURS * HOUR
     for at in range(start, detailed_from, HOUR):
         yield _Event(at, background.revise_due)
-        yield _Event(at, partial(demo_backend.report, now=at, read_meters=True))
+        yield _Event(at, partial(_backend.report, now=at, read_meters=True))
     yield _Event(detailed_from, partial(stations.put, id=CLINIC.id, settings=CLINIC.settings))
     for at in sorted({*range(detailed_from, until, QUARTER_HOUR), until}):
         yield _Event(at, background.revise_due)
         yield _Event(at, partial(_tend, now=at, read_meters=True))
     for arrival in CLINIC.arrivals(detailed_from, until):
-        yield _Event(arrival.at, demo_backend.confirm_plans)
+        yield _Event(arrival.at, _backend.confirm_plans)
 
 
 async def _tend(runtime: Runtime, *, now: int, read_meters: bool) -> None:
-    await demo_backend.report(runtime, now, read_meters=read_meters)
-    await demo_backend.confirm_plans(runtime)
+    await _backend.report(runtime, now, read_meters=read_meters)
+    await _backend.confirm_plans(runtime)
 
 
 def _submissions(arrivals: Iterable[Arrival]) -> Iterator[_Event]:
