@@ -50,6 +50,7 @@ class _Corked:
 
 
 class BoundedProtocol(HttpToolsProtocol):
+    url = b""
     _buffered = 0  # bytes since the parser last handed something on
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
@@ -92,7 +93,7 @@ class BoundedProtocol(HttpToolsProtocol):
         try:
             self.parser.feed_data(data)
         except HttpParserError:
-            self._refuse(MALFORMED)
+            self._refuse(TOO_LARGE if len(self.url) >= LARGEST_HEAD else MALFORMED)  # the parser has that cap too
         except HttpParserUpgrade as upgrade:
             self._decline_upgrade(rest=data[upgrade.args[0] :])
 

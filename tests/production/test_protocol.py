@@ -51,3 +51,12 @@ def test_a_connection_that_falls_silent_is_closed(sqlite_url, sent):
     with connected(sqlite_url, idle_seconds=0.5) as connection, contextlib.suppress(ConnectionError):
         connection.sendall(sent)
         assert connection.recv(1) == b""
+
+
+@pytest.mark.parametrize(
+    ("length", "status"), [(60_000, 200), (65_535, 200), (65_536, 431), (70_000, 431), (80_000, 431)]
+)
+def test_a_url_that_is_too_long_is_called_so_even_if_the_call_arrives_whole(sqlite_url, length, status):
+    with connected(sqlite_url) as connection:
+        connection.sendall(b"GET %s HTTP/1.1\r\nHost: localhost\r\n\r\n" % b"/healthz?".ljust(length, b"a"))
+        assert int(connection.makefile("rb").readline().split()[1]) == status
