@@ -20,7 +20,6 @@ from app.api.routing import route_path
 from app.schemas.fields import LONGEST_ID
 from app.schemas.requests import ChargeRequest, Confirmation, Departure, MeterReading
 
-_JSON = (b"content-type", b"application/json")
 # An id that needs decoding or checking goes the usual way.
 _PATH = re.compile(rf"/requests(?:/(\w[\w :.@+-]{{0,{LONGEST_ID - 1}}})/(meter|confirm|finish))?", re.ASCII)
 _ENDPOINTS: dict[str | None, tuple[Callable[..., Awaitable[Response]], type[BaseModel]]] = {
@@ -45,7 +44,7 @@ class Shortcut:
             await self._follow_feed(scope, receive, send)
             return
         path = _PATH.fullmatch(route_path(scope)) if scope.get("method") == "POST" else None
-        if not path or _JSON not in scope["headers"]:
+        if not path or not _is_json(scope):
             await self._app(scope, receive, send)
             return
         (id, action), content = path.groups(), (await receive())["body"]
@@ -68,3 +67,11 @@ class Shortcut:
         except ValidationError:
             answer = self._app
         await answer(scope, receive, send)
+
+
+def _is_json(scope: Scope) -> bool:
+    """Of several content types, FastAPI goes by the first."""
+    for name, value in scope["headers"]:
+        if name == b"content-type":
+            return bool(value == b"application/json")
+    return False
