@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 from sqlalchemy import Connection, Row
 
-from app.store import changes, stations
+from app.store import changes, facts, stations
 from app.store.database import Unavailable
 
 POLL_SECONDS = 0.2  # for what other processes publish; this one's own entries are looked for at once
@@ -56,6 +56,7 @@ class _Sight(NamedTuple):
     newest: int
     entries: Entries
     missing: set[str]  # stations that polls named, and that do not exist
+    last_removal: str | None
 
 
 class Watcher:
@@ -66,6 +67,7 @@ class Watcher:
         self._runtime, self._loop = runtime, asyncio.get_running_loop()
         self._polls: dict[str | None, set[_Poll]] = defaultdict(set)
         self._unchecked: set[str] = set()
+        self._last_removal: str | None = None
         # Between these two cursors it has seen every entry, and knows the last one of each station.
         self._since = self._head = 0
         self._last: dict[str | None, int] = {}
@@ -126,11 +128,16 @@ class Watcher:
         published, head = self._runtime.published, self._head
         named = [self._unchecked.pop() for _ in range(min(len(self._unchecked), CHECKED_AT_ONCE))]
         self._take_in(sight := await self._runtime.read(partial(_look, head, named), may_refuse=False))
-        if self._head < sight.newest:
-            return
+        if sight.last_removal != self._last_removal:
+            self._last_removal = sight.last_removal
+            self._unchecked.update(filter(None, self._polls))
+        elif self._head >= sight.newest:
+            await self._pause(published, is_busy=self._head != head)
+
+    async def _pause(self, published: asyncio.Event, *, is_busy: bool) -> None:
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(POLL_SECONDS):
-                if self._head != head:
+                if is_busy:
                     await asyncio.sleep(LEAST_PAUSE_SECONDS)
                 await published.wait()
 
@@ -170,4 +177,5 @@ def _rounded(seconds: float) -> float:
 def _look(head: int, named: Collection[str], connection: Connection) -> _Sight:
     oldest, newest = changes.span(connection)
     entries = changes.after(connection, head, station_id=None, limit=ENTRIES_AT_ONCE) if newest > head else ()
-    return _Sight(oldest, newest, entries, set(named) - stations.existing(connection, named))
+    missing = set(named) - stations.existing(connection, named)
+    return _Sight(oldest, newest, entries, missing, facts.get(connection, "last_station_removal"))

@@ -7,7 +7,13 @@ from sqlalchemy.dialects import postgresql, sqlite
 
 from app.store.tables import facts
 
-Name = Literal["manual_clock", "api_key_hash", "changes_pruned_through", "changes_erased_through"]
+Name = Literal[
+    "manual_clock",
+    "api_key_hash",
+    "changes_pruned_through",
+    "changes_erased_through",
+    "last_station_removal",  # a fresh random number each time, by which long polls notice it
+]
 
 _VALUE = select(facts.c.value).where(facts.c.name == bindparam("name"))
 

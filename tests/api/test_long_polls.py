@@ -125,3 +125,17 @@ def test_an_outage_is_reported_to_waiting_polls_and_leaves_nothing_broken(api, p
     (after,) = poll("depot")
     api.ask(0, 1, 1, id="car")
     assert ids(after) == ["car"]
+
+
+@pytest.mark.parametrize("elsewhere", [False, True], ids=["here", "on another replica"])
+def test_deleting_a_station_ends_its_polls_and_no_others(api, database_url, poll, monkeypatch, elsewhere):
+    checked, existing = set(), watcher.stations.existing
+    api.station(), api.station("doomed")
+    kept, *doomed = poll("depot", "doomed", "doomed")
+    monkeypatch.setattr(watcher.stations, "existing", lambda *it: checked.add(len(it[1])) or existing(*it))
+    eventually(lambda: 0 in checked)  # the watcher has seen that both exist
+    with server_in_thread(database_url) as url, Client(url) as other:
+        assert (other if elsewhere else api).delete("/stations/doomed").status_code == 204
+    assert [call.result().json().get("code") for call in doomed] == ["station_not_found"] * 2
+    api.ask(0, 1, 1, id="car")
+    assert ids(kept) == ["car"]
