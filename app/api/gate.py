@@ -122,7 +122,8 @@ def _problem_for(error: BaseException) -> Problem:
         return Problem(503, "shutting_down", "the server is stopping; it is safe to retry")
     if isinstance(error, Unavailable):
         log.warning("the database is unavailable", extra={"fields": {"cause": str(error)}})
-        return Problem(503, "database_unavailable", "the database is locked, full or out of reach; it is safe to retry")
+        detail = "the database is locked, full or out of reach; it is safe to retry, if a new request has an `id`"
+        return Problem(503, "database_unavailable", detail)
     log.error("a call failed", exc_info=error)
     return Problem(500, "internal_error", "this is a fault in Ampgate; its log has the details under this X-Request-ID")
 

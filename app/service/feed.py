@@ -31,7 +31,9 @@ async def follow(
     page = _known_to_be_empty(runtime, cursor, station_id) if wait > 2 * POLL_SECONDS else None
     while True:
         if page is None:
+            queued_at = time.monotonic()
             async with runtime.watcher.turn_to_read:
+                runtime.database.check_reached_since(queued_at)
                 page = await runtime.read(partial(_page, cursor=cursor, station_id=station_id, limit=limit))
         if page["items"] or runtime.stopping or (left := deadline - time.monotonic()) <= 0:
             return page

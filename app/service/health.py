@@ -1,5 +1,7 @@
 """Use cases: is the service well?"""
 
+import time
+from functools import partial
 from typing import Any
 
 from sqlalchemy import Connection
@@ -8,12 +10,20 @@ from app.charging.rollout import Overload
 from app.schemas.views import kwh
 from app.service.metrics import Gauges
 from app.service.runtime import Runtime
-from app.store import bookings, lessons, stations
+from app.store import bookings, facts, lessons, stations
+from app.store._outages import needs_standby
 from app.store.database import Unavailable
 
 
 async def check_database(runtime: Runtime) -> None:
-    await runtime.read(lessons.oldest_due)
+    """Only a commit shows that a standby answers. Its row's lock keeps more than one from waiting for a silent one."""
+
+    def read(connection: Connection) -> bool:
+        lessons.oldest_due(connection)
+        return needs_standby(connection)
+
+    if await runtime.read(read):
+        await runtime.write(partial(facts.put, name="last_probe", value=str(time.time())))
 
 
 async def metrics(runtime: Runtime) -> bytes:

@@ -1,6 +1,7 @@
 """What one process's use cases share."""
 
 import asyncio
+import time
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -35,8 +36,10 @@ class Runtime:
         """Run a query on one snapshot, off the event loop."""
         if may_refuse and self._open_reads >= MOST_OPEN_READS:
             raise Unavailable("too many reads are waiting")
+        queued_at = time.monotonic()
 
         def run() -> T:
+            self.database.check_reached_since(queued_at)
             with self.database.reading() as connection:
                 return query(connection)
 
@@ -48,8 +51,10 @@ class Runtime:
 
     async def write(self, statement: Callable[[Connection], T]) -> T:
         """Run a transaction that decides nothing. Those that do go through `writer`."""
+        queued_at = time.monotonic()
 
         def run() -> T:
+            self.database.check_reached_since(queued_at)
             with self.database.writing() as connection:
                 return statement(connection)
 

@@ -140,6 +140,7 @@ class Writer:
                 _fail(jobs, error)
 
     def _transact(self, jobs: Sequence[_Job]) -> None:
+        self._database.check_reached_since(jobs[0].queued_at)
         with self._database.writing() as connection:
             station_ids = {job.station_id for job in jobs if job.station_id is not None}
             unplaced = [job.request_id for job in jobs if job.station_id is None and job.request_id]

@@ -12,6 +12,7 @@ import orjson
 from sqlalchemy import URL, Connection, create_engine, event, exc, make_url
 from sqlalchemy.engine import ExceptionContext
 
+from app.store._outages import Outages
 from app.store.bulk import as_json
 
 LOCK_WAIT_SECONDS = 3
@@ -68,6 +69,9 @@ class Database:
         )
         event.listen(self.engine, "connect", _prepare_sqlite if self.is_sqlite else _prepare_postgres)
         event.listen(self.engine, "handle_error", _reconnect_if_read_only)
+        self._outages = Outages()
+        if not self.is_sqlite:
+            self._outages.watch(self.engine)
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:
@@ -75,6 +79,8 @@ class Database:
         with self._connected() as connection:
             if self.is_sqlite:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
+            elif self._outages.lacks_standby(connection):
+                raise Unavailable("PostgreSQL's synchronous standby is gone or silent")
             yield connection
             connection.commit()
 
@@ -84,6 +90,11 @@ class Database:
         with self._connected() as connection:
             connection.exec_driver_sql("BEGIN" if self.is_sqlite else "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
             yield connection
+
+    def check_reached_since(self, queued_at: float) -> None:
+        """Refuse work that queued, by `time.monotonic`, behind work which found the database silent or out of reach."""
+        if cause := self._outages.found_since(queued_at):
+            raise Unavailable(cause)
 
     def close(self) -> None:
         self.engine.dispose()

@@ -13,6 +13,7 @@ Name = Literal[
     "changes_pruned_through",
     "changes_erased_through",
     "last_station_removal",  # a fresh random number each time, by which long polls notice it
+    "last_probe",  # written to see that a commit reaches the standby
 ]
 
 _VALUE = select(facts.c.value).where(facts.c.name == bindparam("name"))

@@ -9,6 +9,7 @@ from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from sqlalchemy import Connection, exc, func, select
 
+from app.store._outages import be_patient
 from app.store.database import Database, Unavailable, Unusable, cause_of
 
 MIGRATION_LOCK = 0x616D7001
@@ -54,6 +55,7 @@ def _upgrade(database: Database) -> None:
 
 def _lock(database: Database, connection: Connection) -> None:
     if not database.is_sqlite:
+        be_patient(connection)
         connection.exec_driver_sql("SET LOCAL lock_timeout = 0; SET LOCAL statement_timeout = 0")
         connection.execute(select(func.pg_advisory_xact_lock(MIGRATION_LOCK)))
 

@@ -3,14 +3,15 @@
 import itertools
 import os
 import shutil
+import signal
 import subprocess
 import tempfile
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psycopg
 
-from tests.support.servers import free_port
+from tests.support.servers import eventually, free_port
 
 
 def find_binaries():
@@ -19,15 +20,26 @@ def find_binaries():
     return next((folder for folder in on_path + debian if (folder / "initdb").exists()), None)
 
 
+def _signal(pids, number):
+    for pid in pids:
+        with suppress(ProcessLookupError):
+            os.kill(pid, number)
+
+
 class Postgres:
-    def __init__(self, binaries):
+    def __init__(self, binaries, primary=None):
+        """With a primary, it is a standby of that cluster."""
         self.binaries, self.port, self._numbers = binaries, free_port(), itertools.count()
         self.folder = Path(tempfile.mkdtemp(prefix="ampgate-postgres-"))
         # PostgreSQL refuses to run as root.
         self._user = "nobody" if os.geteuid() == 0 else None
         if self._user:
             shutil.chown(self.folder, self._user)
-        self._run("initdb", "--username=ampgate", "--auth=trust", "--encoding=UTF8", "--no-locale", "--no-sync")
+        if primary:
+            source = f"--dbname={primary._url('postgres')}"
+            self._run("pg_basebackup", source, "--write-recovery-conf", "--checkpoint=fast", "--no-sync")
+        else:
+            self._run("initdb", "--username=ampgate", "--auth=trust", "--encoding=UTF8", "--no-locale", "--no-sync")
 
     def __enter__(self):
         self.start()
@@ -52,6 +64,27 @@ class Postgres:
             yield
         finally:
             self.start()
+
+    @contextmanager
+    def paused(self):
+        """All of its processes, as when its machine freezes but the network still takes packets."""
+        first = int((self.folder / "data/postmaster.pid").read_text().split()[0])
+        os.kill(first, signal.SIGSTOP)
+        children = list(map(int, Path(f"/proc/{first}/task/{first}/children").read_text().split()))
+        try:
+            _signal(children, signal.SIGSTOP)
+            yield
+        finally:
+            _signal([*children, first], signal.SIGCONT)
+
+    def require_standby(self):
+        """From now on, a commit waits until a standby has it."""
+        with psycopg.connect(self._url("postgres"), autocommit=True) as connection:
+            connection.execute("ALTER SYSTEM SET synchronous_standby_names = '*'")
+            connection.execute("SELECT pg_reload_conf()")
+            eventually(
+                lambda: connection.execute("SELECT 1 FROM pg_stat_replication WHERE sync_state = 'sync'").rowcount
+            )
 
     def new_database(self, options=""):
         name = f"test_{next(self._numbers)}"
