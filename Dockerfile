@@ -25,8 +25,9 @@ RUN python -c "from app.charging.site import compile_engine; compile_engine()"
 VOLUME /var/lib/ampgate
 EXPOSE 8000
 
-# The start period leaves time for that second compilation. http.client, unlike urllib, ignores proxy settings.
-HEALTHCHECK --interval=10s --timeout=5s --start-period=90s \
-    CMD ["python", "-c", "import http.client as h; c = h.HTTPConnection('127.0.0.1', 8000); c.request('GET', '/readyz'); raise SystemExit(c.getresponse().status != 200)"]
+# It passes during that second compilation too, since calls wait for it.
+# http.client, unlike urllib, ignores proxy settings.
+HEALTHCHECK --interval=10s --timeout=5s --start-period=30s \
+    CMD ["python", "-c", "import http.client as h; c = h.HTTPConnection('127.0.0.1', 8000); c.request('GET', '/healthz'); raise SystemExit(c.getresponse().status != 200)"]
 
 CMD ["ampgate", "serve", "--host", "0.0.0.0", "--port", "8000"]

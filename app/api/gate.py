@@ -12,7 +12,7 @@ from urllib.parse import unquote
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.api import logs
-from app.api.access import check_access
+from app.api.access import PUBLIC_PATHS, PUBLIC_PREFIXES, check_access
 from app.api.errors import reply_to
 from app.api.protocol import ARRIVED
 from app.api.routing import route_path
@@ -73,6 +73,8 @@ class Gate:
             # An escaped slash belongs to an id, and must not reach the router as a separator. Routes decode it.
             scope["path"] = unquote(_KEPT_ESCAPES.sub(rb"%25\1", scope["raw_path"]))
         check_access(scope["state"]["keys"], scope, headers)
+        if (startup := scope["state"]["runtime"].startup).steps and _needs_engine(route_path(scope)):
+            await startup.wait()
         if route_path(scope) != "/simulate":
             await self._app(scope, await _buffered(scope, headers, receive, LARGEST_BODY), send)
             return
@@ -83,6 +85,10 @@ class Gate:
             await self._app(scope, await _buffered(scope, headers, receive, LARGEST_SIMULATION), send)
         finally:
             self._large_bodies -= 1
+
+
+def _needs_engine(path: str) -> bool:
+    return not (path in PROBES or path in PUBLIC_PATHS or path.startswith(PUBLIC_PREFIXES))
 
 
 async def _buffered(scope: Scope, headers: Mapping[bytes, bytes], receive: Receive, largest: int) -> Receive:

@@ -6,6 +6,7 @@ import signal
 import threading
 from collections.abc import AsyncIterator, Callable, Coroutine, Sequence
 from contextlib import asynccontextmanager
+from functools import partial
 from importlib.metadata import version
 from importlib.util import find_spec
 from types import FrameType
@@ -20,9 +21,9 @@ from app.api.gate import Gate
 from app.api.logs import configure_logging
 from app.api.settings import Settings
 from app.api.shortcut import Shortcut
-from app.charging.site import compile_engine
 from app.processes import end_with
-from app.service import background, keys
+from app.service import _compiler, background, keys
+from app.service._startup import Step
 from app.service.clock import Clock
 from app.service.runtime import Runtime
 from app.store.database import Database
@@ -30,19 +31,32 @@ from app.store.database import Database
 Chore = Callable[[Runtime], Coroutine[Any, Any, None]]
 
 
-def create_app(settings: Settings, clock: Clock | None = None, *, extra_chores: Sequence[Chore] = ()) -> FastAPI:
+def create_app(
+    settings: Settings,
+    clock: Clock | None = None,
+    *,
+    extra_chores: Sequence[Chore] = (),
+    _first_steps: Sequence[Step] = (),
+) -> FastAPI:
     """The database must have been migrated. Extra chores run beside the service's own, and are cancelled with them."""
     clock = clock or Clock(manual=settings.serve_manual_clock)
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, Any]]:
-        compile_engine()
         database = Database(settings.database_url.get_secret_value())
         known_keys = _keys(settings, database)
         runtime = Runtime(database, clock, retention_days=settings.retention_days)
-        _end_long_polls_on_signal(runtime)
-        chores = background.start(runtime) + [asyncio.create_task(chore(runtime)) for chore in extra_chores]
-        chores += map(asyncio.create_task, (collector.collect_often(), collector.trim_when_emptier()))
+        runtime.startup.steps += [*_load_engine(), *_first_steps]
+        _end_waits_on_signal(runtime)
+        chores: list[asyncio.Task[None]] = []
+
+        async def start() -> None:
+            if await runtime.startup.run():
+                own = collector.collect_often(), collector.trim_when_emptier()
+                chores.extend(background.start(runtime))
+                chores.extend(map(asyncio.create_task, (*own, *(chore(runtime) for chore in extra_chores))))
+
+        chores.append(asyncio.create_task(start()))
         yield {"runtime": runtime, "keys": known_keys}
         for chore in chores:
             chore.cancel()
@@ -81,6 +95,15 @@ def app_from_environment() -> FastAPI:
     return create_app(settings)
 
 
+def _load_engine() -> list[Step]:
+    """A cached engine is loaded on the spot, so that a warm server is ready as soon as it listens."""
+    try:
+        _compiler.load()
+    except _compiler.NotCached as missing:
+        return [Step("compiling its engine", partial(_compiler.compile_and_load, missing.folder))]
+    return []
+
+
 def _telemetry() -> dict[str, bool]:
     """FastAPI would look for an OpenTelemetry provider in every call, even with none installed."""
     has_sdk = find_spec("opentelemetry") and find_spec("opentelemetry.sdk")
@@ -92,14 +115,17 @@ def _keys(settings: Settings, database: Database) -> keys.Keys:
     return keys.Keys(full=settings.full_keys, read_only=settings.read_only_keys, stored_hash=stored_hash)
 
 
-def _end_long_polls_on_signal(runtime: Runtime) -> None:
+def _end_waits_on_signal(runtime: Runtime) -> None:
     """uvicorn waits for open calls before it tells the application to stop, so they have to hear of it sooner."""
     if threading.current_thread() is not threading.main_thread():
         return
+    loop = asyncio.get_running_loop()
     handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
 
     def stop(number: int, frame: FrameType | None) -> None:
         runtime.stopping = True
+        if runtime.startup.steps and not loop.is_closed():
+            loop.call_soon_threadsafe(runtime.startup.release_calls)
         if callable(handler := handlers[signal.Signals(number)]):
             handler(number, frame)
 

@@ -27,10 +27,12 @@ async def get_health() -> Health:
     return {"status": "ok"}
 
 
-@probes.get("/readyz", summary="Check that the database answers", responses=responses(503))
+@probes.get("/readyz", summary="Check that the server can take calls", responses=responses(503))
 async def get_readiness(call: Request) -> Health:
-    """The database answers."""
-    await health.check_database(runtime_of(call))
+    """It has finished starting, and the database answers. A 503 says what is missing."""
+    runtime = runtime_of(call)
+    runtime.startup.check()
+    await health.check_database(runtime)
     return {"status": "ok"}
 
 

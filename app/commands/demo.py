@@ -1,6 +1,5 @@
 """`ampgate demo`."""
 
-import asyncio
 import signal
 import socket
 import sys
@@ -24,17 +23,21 @@ def _serve(host: str, listener: socket.socket, database_url: str) -> None:
     import uvicorn
 
     from app.api.main import create_app
-    from app.charging.site import compile_engine
+    from app.service._startup import Step
     from app.service.demo import keep_arriving, write_history
 
     settings = read_settings(database_url=database_url, serve_host=host, serve_manual_clock=False, log_level="warning")
-    compile_engine()  # before the log turns to JSON, so that a first start explains the wait in plain text
     prepare(settings)
-    now = int(time.time())
-    asyncio.run(write_history(database_url, until=now))
-    app = create_app(settings, extra_chores=[partial(keep_arriving, since=now)])
-    url = _url(host, listener.getsockname()[1])
-    print(f"\n    Dashboard  {url}/\n    API        {url}/docs\n\nCtrl+C stops it and deletes the data.", flush=True)
+    now, url = int(time.time()), _url(host, listener.getsockname()[1])
+
+    async def generate() -> None:
+        await write_history(database_url, until=now)
+        print(
+            f"\n    Dashboard  {url}/\n    API        {url}/docs\n\nCtrl+C stops it and deletes the data.", flush=True
+        )
+
+    steps = [Step("generating the demo's history", generate)]
+    app = create_app(settings, extra_chores=[partial(keep_arriving, since=now)], _first_steps=steps)
     uvicorn.Server(uvicorn.Config(app, **SERVER_OPTIONS)).run([listener])
 
 

@@ -3,6 +3,7 @@
 import logging
 import os
 import re
+import sqlite3
 import sys
 import tempfile
 from contextlib import ExitStack, closing
@@ -30,6 +31,10 @@ _NO_KEY = (
     "there is no API key, so every program on this machine may call. A proxy on this machine can pass that right on "
     "to anyone, so set AMPGATE_API_KEY before you use one"
 )
+_WAL_RESET_BUG = (
+    "SQLite %s has the WAL-reset bug: when several workers write to one file, it can, rarely, lose commits or corrupt "
+    "the file. Use one worker, PostgreSQL, or a Python whose SQLite is 3.51.3 or later"
+)
 
 Host = Annotated[str, typer.Option(help="Any address but loopback needs an API key, and creates one if none is set.")]
 Port = Annotated[int, typer.Option(min=0, max=65535)]
@@ -53,11 +58,21 @@ def serve(
         prepare(settings := read_settings())
         if not settings.full_keys and not settings.needs_generated_key:
             logging.getLogger("ampgate.http").warning(_NO_KEY)
+        if workers > 1:
+            _warn_of_sqlite_bug(settings)
 
         import uvicorn
 
         factory = "app.api.main:app_from_environment"
         uvicorn.run(factory, factory=True, host=host, port=port, workers=workers, root_path=prefix, **SERVER_OPTIONS)
+
+
+def _warn_of_sqlite_bug(settings: "Settings") -> None:
+    """One worker is safe, because it writes from a single thread."""
+    from app.store._sqlite_version import has_wal_reset_bug
+
+    if settings.database_url.get_secret_value().startswith("sqlite") and has_wal_reset_bug(sqlite3.sqlite_version_info):
+        logging.getLogger("ampgate.store").warning(_WAL_RESET_BUG, sqlite3.sqlite_version)
 
 
 def _prefix(root_path: str) -> str:
@@ -82,7 +97,6 @@ def read_settings(**overrides: Any) -> "Settings":
 def prepare(settings: "Settings") -> None:
     """What must happen once, before any worker starts."""
     from app.api.logs import configure_logging
-    from app.charging.site import compile_engine
     from app.service import keys
     from app.store.database import Database, Unavailable, Unusable
     from app.store.migrate import migrate
@@ -95,7 +109,6 @@ def prepare(settings: "Settings") -> None:
                 print(f"Created an API key. It is shown only this once:\n\n    {key}\n", flush=True)
     except (Unavailable, Unusable) as error:
         stop(f"cannot use the database of AMPGATE_DATABASE_URL: {error}")
-    compile_engine()
 
 
 def stop(message: str) -> NoReturn:

@@ -36,6 +36,9 @@ async def metrics(runtime: Runtime) -> bytes:
         return Gauges(count, kwh(energy), *lags)._replace(**_handovers(connection, now))
 
     try:
+        if runtime.startup.steps:  # some gauges need the engine
+            await runtime.read(lessons.oldest_due)
+            return runtime.metrics.render(None, is_database_up=True)
         return runtime.metrics.render(await runtime.read(measure))
     except Unavailable:
         return runtime.metrics.render(None)

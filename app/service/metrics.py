@@ -68,20 +68,21 @@ class Metrics:
         if decision.overruled:
             self._overrides.inc()
 
-    def render(self, gauges: Gauges | None) -> bytes:
+    def render(self, gauges: Gauges | None, *, is_database_up: bool = False) -> bytes:
         """With the database out of reach there are no gauges, and the counts are still given."""
         registry = self._registry
         if SHARED_DIRECTORY in os.environ:
             registry = CollectorRegistry()
             multiprocess.MultiProcessCollector(registry)  # type: ignore[no-untyped-call]
-        return generate_latest(registry) + generate_latest(_Readings(gauges))
+        return generate_latest(registry) + generate_latest(_Readings(gauges, is_database_up or gauges is not None))
 
 
 class _Readings:
-    def __init__(self, gauges: Gauges | None) -> None:
+    def __init__(self, gauges: Gauges | None, is_database_up: bool) -> None:
+        self._is_database_up = is_database_up
         self._values = gauges._asdict() if gauges else {}
 
     def collect(self) -> Iterable[GaugeMetricFamily]:
-        yield GaugeMetricFamily("ampgate_database_up", "Whether the database answered", value=bool(self._values))
+        yield GaugeMetricFamily("ampgate_database_up", "Whether the database answered", value=self._is_database_up)
         for name, value in self._values.items():
             yield GaugeMetricFamily(f"ampgate_{name}", GAUGE_HELP[name], value=value)

@@ -8,6 +8,7 @@ from typing import TypeVar
 import anyio
 from sqlalchemy import Connection
 
+from app.service._startup import Startup
 from app.service.clock import Clock
 from app.service.metrics import Metrics
 from app.service.watcher import Watcher
@@ -28,7 +29,7 @@ class Runtime:
         self.published = asyncio.Event()  # set, and replaced, whenever this process adds to the feed of changes
         self.watcher = Watcher(self)
         self.retention_days = retention_days
-        self.stopping = False
+        self.startup, self.stopping = Startup(), False
         self._open_reads = 0
         self._threads = anyio.CapacityLimiter(CONNECTIONS - 1)  # readers never take the writer's connection
 

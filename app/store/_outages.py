@@ -60,7 +60,7 @@ def needs_standby(connection: Connection) -> bool:
 
 
 def be_patient(connection: Connection) -> None:
-    """Let this connection wait for as long as the server takes. It is closed after use, and not put back in the pool."""
+    """Let this connection wait for as long as the server takes. It never goes back to the pool."""
     driver: Any = connection.connection.driver_connection
     driver.is_patient = True
     connection.detach()

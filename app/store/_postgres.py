@@ -1,4 +1,4 @@
-"""Connections that give up on a silent server. Its own timeouts cannot help when it is paused, or waits for a standby."""
+"""Connections that give up on a silent server. Its own timeouts do not cover a pause, or the wait for a standby."""
 
 import time
 from typing import Any

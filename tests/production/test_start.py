@@ -119,3 +119,21 @@ def test_a_start_with_no_key_warns_that_a_proxy_needs_one(sqlite_url, monkeypatc
 def test_the_version_is_that_of_the_package():
     result = CliRunner().invoke(cli, ["--version"])
     assert (result.exit_code, result.output) == (0, f"ampgate {version('ampgate')}\n")
+
+
+@pytest.mark.parametrize(
+    ("release", "workers", "warned"),
+    [
+        *((it, 2, True) for it in ("3.40.1", "3.44.5", "3.45.1", "3.50.6", "3.51.2")),
+        *((it, 2, False) for it in ("3.44.6", "3.50.7", "3.51.3", "3.53.0")),
+        ("3.40.1", 1, False),
+    ],
+)
+def test_several_workers_start_with_a_warning_on_a_sqlite_that_can_lose_commits(
+    sqlite_url, monkeypatch, caplog, release, workers, warned
+):
+    library = SimpleNamespace(sqlite_version=release, sqlite_version_info=tuple(map(int, release.split("."))))
+    monkeypatch.setattr("app.commands.serve.sqlite3", library)
+    monkeypatch.setattr("uvicorn.run", lambda *_, **__: None)
+    result = CliRunner().invoke(cli, ["serve", f"--workers={workers}"], env={"AMPGATE_DATABASE_URL": sqlite_url})
+    assert (result.exit_code, f"SQLite {release} has the WAL-reset bug" in caplog.text) == (0, warned)

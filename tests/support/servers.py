@@ -96,7 +96,7 @@ class ServerProcess:
 
     def __enter__(self):
         try:
-            eventually(self._is_ready, seconds=300)
+            self.await_success("/readyz")
         except BaseException:
             self.stop()
             raise
@@ -109,6 +109,9 @@ class ServerProcess:
     def output(self):
         return Path(self._log.name).read_text()
 
+    def await_success(self, probe):
+        eventually(lambda: self._passes(probe), seconds=300)
+
     def stop(self):
         self.process.terminate()
         return self.process.wait(60)
@@ -116,10 +119,10 @@ class ServerProcess:
     def _start(self, arguments, environment, **options):
         return subprocess.Popen(arguments, env=environment, stdout=self._log, stderr=subprocess.STDOUT, **options)
 
-    def _is_ready(self):
+    def _passes(self, probe):
         assert self.process.poll() is None, self.output
         try:
             with socket.create_connection(("127.0.0.1", self.port), timeout=1):
-                return httpx.get(f"{self.url}/readyz", trust_env=False, verify=False).is_success
+                return httpx.get(f"{self.url}{probe}", trust_env=False, verify=False).is_success
         except (OSError, httpx.TransportError):
             return False
