@@ -29,10 +29,11 @@ async def get_health() -> Health:
 
 @probes.get("/readyz", summary="Check that the server can take calls", responses=responses(503))
 async def get_readiness(call: Request) -> Health:
-    """It has finished starting, and the database answers. A 503 says what is missing."""
+    """It has started, the database answers, and no other server disputes its clock. A 503 says what is missing."""
     runtime = runtime_of(call)
     runtime.startup.check()
     await health.check_database(runtime)
+    runtime.timekeeper.check()
     return {"status": "ok"}
 
 

@@ -15,11 +15,12 @@ from sqlalchemy import Connection
 
 from app.schemas.problems import Problem
 from app.schemas.views import stamp
-from app.service import erasing, feed, pacing
+from app.service import _timekeeper, erasing, feed, pacing
 from app.service.learner import dismiss_process, learn_day
 from app.service.runtime import Runtime
 from app.service.writer import Turn
 from app.store import bookings, facts, lessons, stations
+from app.store._timeline import TOLERANCE_SECONDS
 from app.store.database import Unavailable
 
 REVISED_TOGETHER = 3  # few enough that an admission which shares their commit hardly waits
@@ -31,11 +32,16 @@ log = logging.getLogger("ampgate.background")
 
 
 def start(runtime: Runtime) -> list[asyncio.Task[None]]:
-    chores: list[tuple[float, Callable[[Runtime], Awaitable[None]]]] = [(PRUNE_SECONDS, feed.prune)]
+    chores = [
+        _every(PRUNE_SECONDS, partial(_prune_unless_jumping, runtime)),
+        _now_and_every(ERASE_SECONDS, partial(_erase_once_sure, runtime)),
+    ]
     if not runtime.clock.manual:
-        chores += [(1, _revise_some), (1, learn_due)]
-    repeated = [_every(seconds, partial(chore, runtime)) for seconds, chore in chores]
-    return list(map(asyncio.create_task, [*repeated, _now_and_every(ERASE_SECONDS, partial(erase_due, runtime))]))
+        runtime.timekeeper.is_on_guard = True
+        chores += [_every(1, partial(chore, runtime)) for chore in (_revise_some, learn_due)]
+        chores.append(_now_and_every(1, runtime._follow_clock))
+        chores.append(_every(_timekeeper.NOTE_SECONDS, runtime._take_back_stations))  # that a replica has pushed ahead
+    return list(map(asyncio.create_task, chores))
 
 
 async def revise_due(runtime: Runtime) -> None:
@@ -51,7 +57,9 @@ async def revise_due(runtime: Runtime) -> None:
 
 async def learn_due(runtime: Runtime) -> None:
     def still_due(connection: Connection) -> list[str]:
-        return [id for id, _ in lessons.due(connection, runtime.clock.now(connection), unclaimed=True)]
+        if runtime.timekeeper.doubts(now := runtime.clock.now(connection)):
+            return []
+        return [id for id, _ in lessons.due(connection, now, unclaimed=True)]
 
     has_learned = False
     while share := _share_of(await runtime.read(still_due)):
@@ -80,6 +88,20 @@ async def set_clock(runtime: Runtime, target: int) -> None:
         await revise_due(runtime)
     if runtime.retention_days:
         await erase_due(runtime)
+
+
+async def _prune_unless_jumping(runtime: Runtime) -> None:
+    """The feed ages by the host's clock, even beside a manual one. A brief jump cannot span this pause."""
+    expected = time.time() + _timekeeper.DOUBT_SECONDS
+    await asyncio.sleep(_timekeeper.DOUBT_SECONDS)
+    if abs(time.time() - expected) <= TOLERANCE_SECONDS:
+        await feed.prune(runtime)
+
+
+async def _erase_once_sure(runtime: Runtime) -> None:
+    while runtime.timekeeper.doubts(int(runtime.clock.source())):
+        await asyncio.sleep(0.1)
+    await erase_due(runtime)
 
 
 def _share_of(due: list[str]) -> list[str]:

@@ -81,7 +81,9 @@ async def apply_retention(runtime: Runtime, station_id: str) -> None:
 
 
 def _cutoff(runtime: Runtime, now: int) -> int:
-    return now - round(runtime.retention_days * DAY) if runtime.retention_days else 0
+    if not runtime.retention_days or runtime.timekeeper.doubts(now):
+        return 0
+    return now - round(runtime.retention_days * DAY)
 
 
 async def _bring_up_to_date(runtime: Runtime, station_id: str) -> bool:

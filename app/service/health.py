@@ -33,7 +33,8 @@ async def metrics(runtime: Runtime) -> bytes:
         lags = [
             max(0, now - (due or now)) for due in (lessons.oldest_due(connection), stations.oldest_revision(connection))
         ]
-        return Gauges(count, kwh(energy), *lags)._replace(**_handovers(connection, now))
+        gauges = Gauges(count, kwh(energy), *lags)._replace(clock_jump_seconds=runtime.timekeeper.jump_seconds)
+        return gauges._replace(**_handovers(connection, now))
 
     try:
         if runtime.startup.steps:  # some gauges need the engine

@@ -15,7 +15,7 @@ LATENCY_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2
 
 
 class Gauges(NamedTuple):
-    """Readings that are the same on every replica."""
+    """Readings that are the same on every replica whose clock is in step."""
 
     shortfalls: int
     shortfall_kwh: float
@@ -27,6 +27,7 @@ class Gauges(NamedTuple):
     overloaded_stations: int = 0
     overload_kw: float = 0.0
     overload_amps: float = 0.0
+    clock_jump_seconds: int = 0
 
 
 GAUGE_HELP = {
@@ -40,6 +41,7 @@ GAUGE_HELP = {
     "overloaded_stations": "Stations where a charger that has not confirmed may exceed a lowered limit, now or later",
     "overload_kw": "The most by which any limit in kW may be exceeded there",
     "overload_amps": "The most by which any line's limit may be exceeded there",
+    "clock_jump_seconds": "How far the clock has lately jumped ahead or, if negative, is behind the service's time",
 }
 
 

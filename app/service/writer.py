@@ -7,11 +7,14 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+from sqlalchemy import Connection
 from sqlalchemy.exc import IntegrityError
 
 from app.schemas.problems import Problem
+from app.service._timekeeper import Timekeeper
 from app.service.clock import Clock
-from app.store import bookings
+from app.store import _rewinding, bookings
+from app.store._timeline import TOLERANCE_SECONDS
 from app.store.database import Database, Deadlock, Unavailable
 from app.store.stations import StoredStation
 from app.store.unit import Cache, Unit
@@ -62,7 +65,7 @@ class Writer:
 
     def __init__(self, database: Database, clock: Clock, on_publish: Callable[[], None]) -> None:
         self._database, self._clock, self._on_publish = database, clock, on_publish
-        self._cache = Cache()
+        self._cache, self.timekeeper = Cache(), Timekeeper(database, clock)
         self._loop, self._thread = asyncio.get_running_loop(), ThreadPoolExecutor(1, "writer")
         self._waiting: list[_Job] = []
         self._settled: list[_Job] = []  # on disk, and not answered yet
@@ -128,7 +131,7 @@ class Writer:
         try:
             self._transact(jobs)
         except Exception as error:
-            if isinstance(error, Unavailable) and not isinstance(error, Deadlock):
+            if isinstance(error, Unavailable | Problem) and not isinstance(error, Deadlock):
                 _fail(jobs, error)
             elif len(jobs) > 1:  # one of them spoiled it, and must not take the others with it
                 for job in jobs:
@@ -141,16 +144,12 @@ class Writer:
 
     def _transact(self, jobs: Sequence[_Job]) -> None:
         self._database.check_reached_since(jobs[0].queued_at)
+        if self.timekeeper.is_due():
+            self.timekeeper.look()
+        self.timekeeper.check()
         with self._database.writing() as connection:
-            station_ids = {job.station_id for job in jobs if job.station_id is not None}
-            unplaced = [job.request_id for job in jobs if job.station_id is None and job.request_id]
-            unit = Unit(
-                connection,
-                self._cache,
-                station_ids=station_ids.union(bookings.stations_of(connection, unplaced).values()),
-                request_ids={job.request_id for job in jobs if job.request_id},
-            )
-            turn = Turn(unit, self._clock.now(connection), punctual=self._clock.manual)
+            turn = self._open(connection, jobs)
+            unit = turn.unit
             for job in jobs:
                 try:
                     job.result, job.error = job.use_case(turn), None
@@ -162,6 +161,21 @@ class Writer:
         unit.committed()
         if unit.published:
             self._loop.call_soon_threadsafe(self._on_publish)
+
+    def _open(self, connection: Connection, jobs: Sequence[_Job]) -> Turn:
+        """Lock the jobs' stations. One that a wrong clock has taken ahead is first taken back."""
+        ids = {job.station_id for job in jobs if job.station_id is not None}
+        unplaced = [job.request_id for job in jobs if job.station_id is None and job.request_id]
+        ids.update(bookings.stations_of(connection, unplaced).values())
+        request_ids = {job.request_id for job in jobs if job.request_id}
+        unit = Unit(connection, self._cache, station_ids=ids, request_ids=request_ids)
+        now = self._clock.now(connection)
+        ahead = [it.id for it in map(unit.station, ids) if it and it.live.now > now + TOLERANCE_SECONDS]
+        if ahead and self.timekeeper.agrees_with(now):
+            for id in ahead:
+                _rewinding.rewind(connection, id, now)
+            unit = Unit(connection, self._cache, station_ids=ids, request_ids=request_ids)
+        return Turn(unit, now, punctual=self._clock.manual)
 
 
 def _overloaded() -> Problem:

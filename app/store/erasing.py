@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, Table, and_, delete, func, insert, select, update
 
-from app.store import changes, facts, tables
+from app.store import _given_limits, changes, facts, tables
 from app.store.stations import new_version
 from app.store.tables import deleted_stations, requests, stations
 
@@ -56,6 +56,7 @@ def remove_station(connection: Connection, id: str) -> bool:
         return False
     connection.execute(delete(stations).where(stations.c.id == id))
     connection.execute(insert(deleted_stations).values(id=id))
+    _given_limits.take(connection, id)
     facts.put(connection, "last_station_removal", str(new_version()))
     return True
 

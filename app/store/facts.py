@@ -9,6 +9,7 @@ from app.store.tables import facts
 
 Name = Literal[
     "manual_clock",
+    "timeline",
     "api_key_hash",
     "changes_pruned_through",
     "changes_erased_through",

@@ -21,8 +21,9 @@ def test_without_the_flag_the_clock_cannot_be_set(sqlite_url):
 
 
 @pytest.fixture
-def wall():
-    """Real time, as far as the service knows."""
+def wall(monkeypatch):
+    """Real time, as far as the service knows. Its jumps are meant."""
+    monkeypatch.setattr("app.service._timekeeper.DOUBT_SECONDS", 0)
 
     class Wall:
         hour = 0.0
