@@ -19,6 +19,7 @@ from app.charging.site import compile_engine
 from app.charging.station import Station
 from app.cli import cli
 from app.commands.serve import SERVER_OPTIONS
+from app.service import _timekeeper
 
 THOROUGH = bool(os.environ.get("THOROUGH"))  # as in tests.support, which would load pytest
 
@@ -56,6 +57,7 @@ def run(arguments, environment, log):
     multiprocessing.process._parent_process = None  # or the server would take the test for its supervisor
     if not THOROUGH:
         uvicorn._subprocess.spawn = multiprocessing.get_context("fork")  # so its workers need load nothing either
+    _timekeeper.DOUBT_SECONDS = 0  # a database that a test has filled in another year looks like a jump
     if folder := os.environ.get("MEET_IN"):
         meet_after_deciding(Path(folder), float(os.environ["MEET_SECONDS"]))
     if os.environ.get("DROP_LOCKS"):
