@@ -26,7 +26,7 @@ def rewound(loaded: Station) -> Station:
     for id in restated:
         if id in station.ledger:
             station.ledger.replan(id)
-    station.site.refit(move_others=True)
+    station._rearrange()
     for booking in ahead:
         if _was_reported_gone(booking, now) and restated[booking.id].status_at(now) == "admitted":
             station.end(station.bookings[booking.id], booking.status)

@@ -84,6 +84,10 @@ class Ledger:
         """Each car whose cells were written since the last call, with its plan from now on and its reservation."""
         return {self.ids[number]: self.site.plan(number) for number in self.site.take_revised()}
 
+    def _rearrange(self, effort: float, first: str | None) -> str | None:
+        number = self.site._rearrange(effort, self._numbers.get(first or ""))
+        return None if number is None else self.ids[number]
+
     def _keep_pins(self, pinned: Mapping[str, Booking]) -> None:
         """Have the envelopes of just these cars on the limits."""
         for id in self._pins.keys() - pinned.keys():

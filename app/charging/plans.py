@@ -7,7 +7,8 @@ import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from app.charging import metering, rollout, schedule
+from app.charging import _search, metering, rollout, schedule
+from app.charging._search import Search
 from app.charging.booking import Booking, Change
 from app.charging.handover import Handover, Replaced, _after_replugging, _is_at_charger
 from app.charging.ledger import Ledger
@@ -33,12 +34,14 @@ class Plans:
         pledges: Pledges | None = None,
         revise_at: int | None = None,
         cuts: tuple[int, ...] = (),
+        search: Search | None = None,
     ) -> None:
         self.terms, self.prices, self.now, self.revise_at, self.cuts = terms, prices, now, revise_at, cuts
         self.bookings = {booking.id: booking for booking in bookings}  # in the order of admission
         self.touched: dict[str, Booking] = {}  # what the caller has yet to store
         self.changes: list[Change] = []  # and to publish, in this order
-        self._pledges = pledges
+        self.search, self._pledges = search, pledges
+        self._busy_until = now  # the time to which the present call is taking it
         self._ledger: Ledger | None = None
         self._in_handover = {id: it.holds_until for id, it in self.bookings.items() if _needs_watching(it.handover)}
 
@@ -149,10 +152,24 @@ class Plans:
             if not booking.reservation or booking.reservation.as_of < self.now:  # it may have lost energy since
                 self.ledger.replan(booking.id)
         if (self._pin_envelopes() or unpinned) and not self.site.are_reservations_within_limits():
-            self.site.refit(move_others=True)
+            self._rearrange()
+        elif due and self.search and self.search.at <= self.now:
+            self._search_from(self.search.first, _search.EFFORT)
         else:
             self.site.revise(due=due)
         self._publish(before)
+
+    def _rearrange(self) -> None:
+        """Make every reservation fit the limits. The search starts afresh: at once, unless a round is to come."""
+        if pending := self.search:
+            self._search_from(None, 0)
+            self.search = self.search and Search(pending.at)
+        else:
+            self._search_from(None, _search.EFFORT)
+
+    def _search_from(self, first: str | None, effort: float) -> None:
+        following = self.ledger._rearrange(effort, first)
+        self.search = Search(_search.next_round(self.now, self._busy_until), following) if following else None
 
     def _pin_envelopes(self) -> bool:
         """Says whether any car is pinned."""
@@ -245,7 +262,7 @@ class Plans:
         return booking
 
     def _schedule(self) -> None:
-        times = [self.site.next_revision()]
+        times = [self.site.next_revision(), self.search and self.search.at]
         for booking in self._watched():
             times.append(booking.handover.due_at)
             if (target := booking.handover.target) is not None:  # a wait that runs out has cost energy

@@ -16,6 +16,7 @@ from app.charging.engine.book import (
     FIRST_COME,
     FORECAST,
     NEVER,
+    NOBODY,
     OVERSTAY_MARGIN_SECONDS,
     THRESHOLD,
     VERDICT,
@@ -152,6 +153,7 @@ class Site:
         return None if moment == NEVER else moment
 
     def refit(self, newcomers: Records = NO_CARS, *, move_others: bool) -> None:
+        self._state["effort"], self._state["searching"] = np.inf, NOBODY
         self._run(events.REARRANGE if move_others else events.REFIT, self._with_space(newcomers, self.now))
 
     def restore(self, cars: Records, reservations: Sequence[Reservation]) -> None:
@@ -255,6 +257,12 @@ class Site:
     def make_space_for(self, cars: Records, until: int) -> None:
         """Grow the book for these cars and up to this time, as every method does by itself when it has to."""
         self._with_space(cars, until)
+
+    def _rearrange(self, effort: float, first: int | None) -> int | None:
+        """A `refit` that moves others with bounded effort, from some car on. Gives the car to go on from, if any."""
+        self._state["effort"], self._state["searching"] = effort, NOBODY if first is None else first
+        self._run(events.REARRANGE)
+        return None if (number := int(self._state["searching"])) == NOBODY else number
 
     def _with_space(self, cars: Records, until: int) -> Records:
         self._binder.make_space_for(connected := self.wiring.connect(cars), until)

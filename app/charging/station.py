@@ -38,6 +38,7 @@ class Station(Plans):
         A revision counts only from when it is made. `punctual` makes each one at its own time instead, which is
         right only for a simulated clock.
         """
+        self._busy_until = now
         while (due := self.revise_at) is not None and due <= now:
             self.move_to(due if punctual else now)
             overdue = [it.id for it in self._watched() if (it.handover.due_at or now + 1) <= self.now]
@@ -181,7 +182,11 @@ class Station(Plans):
             released = [*released, *filter(_is_borrowing, self.bookings.values())]
         for id in (booking.id for booking in released if booking.id in ledger):
             ledger.replan(id)
-        ledger.site.refit(move_others=not limits.are_alike(old, terms, self.now))
+        if limits.are_alike(old, terms, self.now):
+            ledger.site.refit(move_others=False)
+        else:
+            self.search = None  # a new limit gets a round at once
+            self._rearrange()
         self._publish()
 
     def reprice(self, prices: Prices) -> None:

@@ -11,7 +11,7 @@ from app.schemas import _units, station_changes, views
 from app.schemas.replies import DayRecord, LimitRecord, LimitsRecord, OverloadRecord, Page, StationRecord
 from app.schemas.station_changes import StationPatch
 from app.schemas.stations import CapacityLimits, StationSettings
-from app.service import _recounting, erasing, paging
+from app.service import _limits, _recounting, erasing, paging
 from app.service.runtime import Runtime
 from app.service.writer import Turn, no_such_station
 from app.store import _days, alerts, bookings, lessons, stations
@@ -67,7 +67,7 @@ async def page(runtime: Runtime, *, cursor: str | None, limit: int) -> Page[Stat
 async def put_limits(runtime: Runtime, id: str, body: CapacityLimits) -> LimitsRecord:
     def use_case(turn: Turn) -> LimitsRecord:
         station = turn.station(id)
-        station.live.limit(body.resolve(station.live.terms.zone, station.settings))
+        _limits.replace_limits(turn, station, body.resolve(station.live.terms.zone, station.settings))
         return _units.noted(_limits_record(station.live), _units.of_limits(body, station.settings))
 
     return await runtime.writer.run(use_case, station_id=id)

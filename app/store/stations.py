@@ -8,6 +8,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, and_, bindparam, delete, func, insert, select, union_all, update
 
+from app.charging._search import Search
 from app.charging.booking import Booking
 from app.charging.limits import replaced
 from app.charging.records import Pledges, Prices
@@ -150,5 +151,6 @@ def _station_from(row: Row[Any], bookings: list[Booking], present: list[Limit]) 
         pledges=Pledges(**row.pledges) if row.pledges else None,
         revise_at=row.revise_at,
         cuts=tuple(row.cuts or ()),
+        search=row.search and Search(*row.search),
     )
     return StoredStation(row.id, row.version, settings, live, row.learn_at, row.learned_until)

@@ -43,6 +43,7 @@ stations = Table(
     _required("prices", Document),
     Column("pledges", Document),
     Column("cuts", Document),  # times inside slots at which a reservation changes
+    Column("search", Document),  # the next round of a rearrangement that is not finished
 )
 
 limits = Table(

@@ -1,8 +1,10 @@
 """The unit of work: lock some stations, let use cases change them in memory, and write it all at once."""
 
+import sys
 import time
 from collections import OrderedDict
 from collections.abc import Collection
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, bindparam, select
@@ -16,6 +18,7 @@ from app.store.bookings import Found
 from app.store.stations import StoredStation
 
 CACHED_STATIONS = 4000
+_CACHED_BYTES = 1_000_000_000
 IDLE_SECONDS = 3600  # loading a station again takes milliseconds
 
 _stations = tables.stations
@@ -27,10 +30,27 @@ LOCK_STATIONS = _VERSIONS.order_by(_stations.c.id).with_for_update()
 class Cache(OrderedDict[str, StoredStation]):
     """Stations as this process last committed them. An entry counts only if its version is still the stored one."""
 
+    _bytes = 0
+
     def keep(self, station: StoredStation) -> None:
-        self[station.id] = station
-        while len(self) > CACHED_STATIONS or next(iter(self.values())).live.now < station.live.now - IDLE_SECONDS:
-            self.popitem(last=False)
+        """The newest stays whatever its size, since it has only just been in use."""
+        self._take(station.id)
+        self[station.id], self._sizes[station.id] = station, sys.getsizeof(station.live)
+        self._bytes += self._sizes[station.id]
+        while len(self) > 1:
+            oldest = next(iter(self.values()))
+            is_idle = oldest.live.now < station.live.now - IDLE_SECONDS
+            if not (is_idle or len(self) > CACHED_STATIONS or self._bytes > _CACHED_BYTES):
+                break
+            self._take(oldest.id)
+
+    def _take(self, id: str) -> StoredStation | None:
+        self._bytes -= self._sizes.pop(id, 0)
+        return self.pop(id, None)
+
+    @cached_property
+    def _sizes(self) -> dict[str, int]:
+        return {}
 
 
 class _Snapshot(NamedTuple):
@@ -70,7 +90,7 @@ class Unit:
         stale = []
         for id, version in bulk.fetch(self.connection, LOCK_STATIONS, ids):
             # Out of the cache until the commit, so that a failure cannot leave a half-changed station in it.
-            cached = self._cache.pop(id, None)
+            cached = self._cache._take(id)
             if cached and cached.version == version:
                 self._adopt(cached)
             else:
@@ -154,8 +174,9 @@ def _only_confirmed(old: Booking, new: Booking | None) -> bool:
 
 def _times_of(station: StoredStation) -> tuple[object, ...]:
     # Storing the time once a day is over closes it: no worker can date a decision inside it, whatever its clock.
-    day_is_over = station.learn_at is not None and station.learn_at <= station.live.now
-    return station.live.revise_at, station.learn_at, station.learned_until, day_is_over, station.live.cuts
+    live = station.live
+    day_is_over = station.learn_at is not None and station.learn_at <= live.now
+    return live.revise_at, station.learn_at, station.learned_until, day_is_over, live.cuts, live.search
 
 
 def _times_row(station: StoredStation) -> dict[str, Any]:
@@ -164,6 +185,7 @@ def _times_row(station: StoredStation) -> dict[str, Any]:
         "learn_at": station.learn_at,
         "learned_until": station.learned_until,
         "cuts": station.live.cuts or None,
+        "search": station.live.search,
     }
 
 

@@ -54,6 +54,7 @@ class Depot:
             pledges=pledges and Pledges(**as_stored(pledges._asdict())),
             revise_at=live.revise_at,
             cuts=live.cuts,
+            search=live.search,
         )
 
     def booking(self, id):

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy import zeros
 from numpy.typing import NDArray
 
 from app.charging.engine import guard
@@ -13,12 +14,11 @@ from app.charging.engine.crowding import is_hopeless
 from app.charging.engine.filling import Draft, room_in
 from app.charging.engine.loads import HELD, fullest, hold, utilization
 from app.charging.engine.pricing import TIE, bounded, price
-from app.charging.engine.rearranging import NOBODY, make_room
+from app.charging.engine.rearranging import NO_VALUE, make_room
 from app.charging.engine.reserving import fit_moved, reserve
 from app.charging.engine.selling import draft_for_sale, fill_whole_slots
 
 MOST_EFFORT = 2e6  # on moving others for one request, which holds the station's lock meanwhile
-EFFORT_PER_CELL_WITH_CIRCUITS = 5
 
 Ints = NDArray[np.int64]
 
@@ -99,9 +99,8 @@ def _value_that_must_be_admitted(book: Book, car: Car, draft: Draft) -> float:
 def _decide_by_moving_others(book: Book, car: Car, verdict: Verdict, commit: bool) -> None:
     """Try a rearrangement, price the load that it adds to each slot, and undo it unless the car is booked."""
     cells_before, loads_before = _held_by_cell(book), _held_by_slot(book)
-    make_room(
-        book, book.car_count - 1, NOBODY, MOST_EFFORT / (EFFORT_PER_CELL_WITH_CIRCUITS if book.limit_count else 1)
-    )
+    book.effort = MOST_EFFORT
+    make_room(book, book.car_count - 1, NO_VALUE)
     verdict.reason = NO_CAPACITY
     if missing(car) <= 0:
         verdict.threshold = advice = _worth(book, car, _price_of_added_load(book, car, loads_before))
@@ -139,7 +138,7 @@ def _cost_of_all_loads(book: Book) -> float:
 
 @allocating
 def _held_by_slot(book: Book) -> Ints:
-    held = np.zeros(book.horizon - book.running, np.int64)
+    held = zeros(book.horizon - book.running, np.int64)
     for index in range(len(held)):
         held[index] = book.slots[book.running + index].held
     return held
@@ -149,7 +148,7 @@ def _held_by_slot(book: Book) -> Ints:
 def _held_by_cell(book: Book) -> Ints:
     """From the oldest car's first cell to the last of all."""
     first = book.cars[book.oldest].cell + book.cars[book.oldest].first_slot
-    held = np.zeros(book.cell_count - first, np.int64)
+    held = zeros(book.cell_count - first, np.int64)
     for index in range(len(held)):
         held[index] = book.cells[first + index].held
     return held

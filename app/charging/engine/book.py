@@ -16,6 +16,7 @@ FIRST_COME, THRESHOLD, FORECAST = range(3)
 ADMITTED, BELOW_THRESHOLD, NO_CAPACITY, STAY_TOO_SHORT = range(4)
 NEVER = 2**62
 OVERSTAY_MARGIN_SECONDS = 6 * 3600  # of extra cells, since each reading lets an overstayer stay longer
+NOBODY = -1
 SITE = -1  # the number of the site's own limit. Those of its circuits count from 0
 
 
@@ -47,6 +48,8 @@ class State(Settings, Protocol):
     car_count: int
     cell_count: int
     credit: float  # admitted value that the guard has not pledged yet
+    effort: float  # the cells that the search for a better arrangement may still look at
+    searching: int  # the car for which that search is to go on, or NOBODY
     peak: int  # the most power planned in any slot that has run
 
 

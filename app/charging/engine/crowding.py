@@ -5,6 +5,7 @@ delivered by then under any plan, so it has to fit under each limit by then.
 """
 
 import numpy as np
+from numpy import zeros
 from numpy.typing import NDArray
 
 from app.charging.engine.book import SITE, Book, Car, Load
@@ -26,7 +27,7 @@ def is_hopeless(book: Book, newcomer: Car) -> bool:
 
 @allocating
 def _overflows(book: Book, newcomer: Car, limit: int) -> bool:
-    due = np.zeros(book.horizon - book.running, np.float64)
+    due = zeros(book.horizon - book.running, np.float64)
     for number in range(book.oldest, book.car_count):
         car = book.cars[number]
         if car.present:

@@ -6,6 +6,7 @@ Each event first changes what the cars hold, and ends by calling `lend`, which b
 import math
 
 import numpy as np
+from numpy import zeros
 from numpy.typing import NDArray
 
 from app.charging.engine.admission import decide_whole
@@ -169,7 +170,7 @@ def _report_gone(book: Book) -> None:
 @allocating
 def _obstacle(book: Book, car: Car, by_price: bool) -> int:
     """The limit that set the price for most of the stay, or else the one that withheld the most energy."""
-    blame = np.zeros(book.limit_count - SITE, np.float64)
+    blame = zeros(book.limit_count - SITE, np.float64)
     for slot in range(*stay(book, car)):
         seconds = seconds_in(book, car, slot)
         if by_price:

@@ -3,6 +3,7 @@
 from typing import Protocol
 
 import numpy as np
+from numpy import zeros
 
 from app.charging.engine.book import Car, Table, dtype_of
 from app.charging.engine.cars import round_down, round_up
@@ -33,7 +34,7 @@ Draft = Table[Column]
 
 @allocating
 def new_draft(size: int) -> Draft:
-    return np.zeros(size, COLUMN)
+    return zeros(size, COLUMN)
 
 
 @compiled

@@ -10,7 +10,11 @@ from types import SimpleNamespace
 from typing import Any
 
 import numba
-from numba.core import codegen, compiler, types
+from numba.core import codegen, compiler, compiler_machinery, ir, types
+from numba.core.typed_passes import NopythonRewrites
+from numba.core.untyped_passes import InlineClosureLikes, IRProcessing
+
+from app.charging.engine.shortcuts import SHORTCUTS
 
 FIRST_TRIED, LAST_TRIED = (0, 61), (0, 68)
 IS_TRIED = FIRST_TRIED <= numba.version_info.short <= LAST_TRIED
@@ -73,8 +77,30 @@ class _Whole(codegen.JITCodeLibrary):
             passes.run(self._final_module)
 
 
+@compiler_machinery.register_pass(mutates_CFG=False, analysis_only=False)
+class _Shortcuts(compiler_machinery.FunctionPass):
+    _name = "ampgate_shortcuts"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        for block in state.func_ir.blocks.values():
+            for found in (it.value for it in block.find_insts(ir.Assign) if isinstance(it.value, ir.Global)):
+                found.value = next((quick for slow, quick in SHORTCUTS if found.value is slow), found.value)
+        return True
+
+
 class _PartCompiler(compiler.Compiler):
     library: Any = _Part
+
+    def define_pipelines(self) -> Any:
+        """Without the passes for closures and for arithmetic on whole arrays, which the engine does not use."""
+        [passes] = super().define_pipelines()
+        passes.passes = [it for it in passes.passes if it[0] not in (InlineClosureLikes, NopythonRewrites)]
+        passes.add_pass_after(_Shortcuts, IRProcessing)
+        passes.finalize()
+        return [passes]
 
     def compile_extra(self, function: Any) -> Any:
         self.state.library = self.library(self.state.targetctx.codegen(), function.__qualname__)

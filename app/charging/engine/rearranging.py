@@ -9,6 +9,7 @@ misses any that needs two cars to give way in one slot, each on a limit of its o
 from typing import Protocol
 
 import numpy as np
+from numpy import zeros
 from numpy.typing import NDArray
 
 from app.charging.engine.book import SITE, Book, Table, dtype_of
@@ -16,7 +17,8 @@ from app.charging.engine.cars import cell_of, drawable, missing, power_for, seco
 from app.charging.engine.compiling import allocating, compiled
 from app.charging.engine.loads import first_limit_in_the_way, hold, left_after_giving, room_to_hold, tap_on
 
-NOBODY = -1.0  # no car is worth less per kWh
+NO_VALUE = -1.0  # no car is worth less per kWh
+EFFORT_PER_CELL_WITH_CIRCUITS = 5
 TAKERS_PER_SLOT = 4  # with circuits, since cars on other lines can be helped by other givers
 
 CarNumbers = NDArray[np.int64]
@@ -37,10 +39,10 @@ LINK = dtype_of(Link)
 
 
 @allocating
-def make_room(book: Book, number: int, outranks: float, effort: float) -> None:
+def make_room(book: Book, number: int, outranks: float) -> None:
     """Cover what a car is missing, as far as possible. Cars worth less per kWh than `outranks` may lose energy.
 
-    It gives up after searching about `effort` cells of the book, which, unlike a time limit, is the same on every
+    It gives up once it has spent the book's `effort`, which, unlike a time limit, is the same on every
     machine. Only reservations change. Each car that is touched is marked as moved.
     """
     car = book.cars[number]
@@ -49,14 +51,15 @@ def make_room(book: Book, number: int, outranks: float, effort: float) -> None:
         return
     everyone = _others_present(book, number)
     partners, amount = everyone[:0], car.max_power * book.slot_seconds
-    slots = stay(book, car)[1] - stay(book, car)[0]
-    while lacking > 0 and amount > 0 and effort > 0:
-        amount, effort = min(amount, lacking), effort - slots * len(partners)
+    first, end = stay(book, car)
+    cost_per_car = (end - first) * (EFFORT_PER_CELL_WITH_CIRCUITS if book.limit_count else 1)
+    while lacking > 0 and amount > 0 and book.effort > 0:
+        amount, book.effort = min(amount, lacking), book.effort - cost_per_car * len(partners)
         # Cars that could help in one slot usually can in many. Asking them first is quick, and revises fewer plans.
         gained, partners = _augment(book, number, amount, partners, outranks)
         if not gained:
             gained, partners = _augment(book, number, amount, everyone, outranks)
-            effort -= slots * len(everyone)
+            book.effort -= cost_per_car * len(everyone)
         lacking -= gained
         if not gained:
             amount = amount // 4 if amount > car.step * book.slot_seconds else min(amount - 1, 1)
@@ -64,7 +67,7 @@ def make_room(book: Book, number: int, outranks: float, effort: float) -> None:
 
 @allocating
 def _others_present(book: Book, number: int) -> CarNumbers:
-    numbers, count = np.zeros(book.car_count - book.oldest, np.int64), 0
+    numbers, count = zeros(book.car_count - book.oldest, np.int64), 0
     for other in range(book.oldest, book.car_count):
         if other != number and book.cars[other].present:
             numbers[count] = other
@@ -78,10 +81,10 @@ def _augment(book: Book, number: int, amount: int, among: CarNumbers, outranks: 
 
     Gives the energy gained, and the others that were on the path.
     """
-    links: Table[Link] = np.zeros(len(among) + 1, LINK)
+    links: Table[Link] = zeros(len(among) + 1, LINK)
     links[0].car, links[0].need, links[0].taker = number, amount, -1
     unreached, left = among.copy(), len(among)
-    searches = np.zeros(book.horizon - book.running, np.int64)
+    searches = zeros(book.horizon - book.running, np.int64)
     head, count = 0, 1
     while head < count:
         taker, need = book.cars[links[head].car], links[head].need
@@ -132,7 +135,7 @@ def _is_on_path(links: Table[Link], last: int, slot: int) -> bool:
 @allocating
 def _trade(book: Book, links: Table[Link], last: int, gained: int) -> tuple[int, CarNumbers]:
     """Walk a path back from its last link, which gained this much, to the car that started it."""
-    link, path, length = links[last], np.zeros(last, np.int64), 0
+    link, path, length = links[last], zeros(last, np.int64), 0
     while link.taker >= 0:
         giver, taker = book.cars[link.car], book.cars[links[link.taker].car]
         gained = (link.taker_watts - cell_of(book, taker, link.slot).held) * seconds_in(book, taker, link.slot)

@@ -1,12 +1,10 @@
 """Keeping promises once something has changed: a limit, a car's power, or what it is owed."""
 
-import math
-
-from app.charging.engine.book import Book, Car
+from app.charging.engine.book import NOBODY, Book, Car
 from app.charging.engine.cars import cell_of, stay
 from app.charging.engine.compiling import allocating, compiled
 from app.charging.engine.loads import hold, room_to_hold
-from app.charging.engine.rearranging import NOBODY, make_room
+from app.charging.engine.rearranging import NO_VALUE, make_room
 from app.charging.engine.reserving import fit, lacks, top_up
 from app.charging.engine.sorting import Queue, new_queue, put, sort
 
@@ -34,11 +32,30 @@ def top_up_all(book: Book, tolerance: int) -> None:
 
 @allocating
 def rearrange(book: Book) -> None:
-    """Move cars to keep every promise that can be kept. Where none does, the lowest values per kWh go short."""
-    for place in _dearest_first(book, ANYONE):
-        if lacks(book, book.cars[place.number]) > 0:
-            make_room(book, place.number, NOBODY, math.inf)
-            make_room(book, place.number, book.cars[place.number].density, math.inf)
+    """Move cars to keep every promise that can be kept. Where none does, the lowest values per kWh go short.
+
+    It begins with the car that the book is `searching` for, and leaves there the one for which its `effort` ran out.
+    """
+    queue, first = _dearest_first(book, ANYONE), 0
+    for index in range(len(queue)):
+        first = index if queue[index].number == book.searching else first
+    book.searching, is_first = NOBODY, True
+    for place in queue[first:]:
+        car = book.cars[place.number]
+        lacked = lacks(book, car)
+        if lacked <= 0:
+            continue
+        if book.effort <= 0:
+            book.searching = place.number
+            return
+        make_room(book, place.number, NO_VALUE)
+        if car.density > book.cars[queue[len(queue) - 1].number].density:
+            make_room(book, place.number, car.density)
+        # One that has had all the effort, and gained nothing by it, would do no better next time.
+        if book.effort <= 0 and lacks(book, car) > 0 and not (is_first and lacks(book, car) == lacked):
+            book.searching = place.number
+            return
+        is_first = False
 
 
 @compiled

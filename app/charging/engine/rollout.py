@@ -6,6 +6,7 @@ It works on a copy of the book's loads, in which the `planned` sums count what e
 from typing import Protocol
 
 import numpy as np
+from numpy import zeros
 from numpy.typing import NDArray
 
 from app.charging.engine.book import NEVER, Book, Plug, Table, Tables, dtype_of
@@ -106,7 +107,7 @@ def send_part(tables: Tables, parties: Table[Party], stakes: Table[Stake], index
 def most_now(tables: Tables, parties: Table[Party], stakes: Table[Stake], index: int) -> Ints:
     """The periods of the highest plan that fits beside what the other chargers may hold."""
     book, party = open_book(tables), parties[index]
-    periods, used = np.zeros(PERIOD * (party.end_slot - party.first_slot), np.int64), 0
+    periods, used = zeros(PERIOD * (party.end_slot - party.first_slot), np.int64), 0
     for slot in range(party.first_slot, party.end_slot):
         watts = drawable(party, _room(book, party, stakes, slot))
         used = append_period(periods, used, max(book.now, book.slots[slot].start), book.slots[slot].end, watts)
@@ -124,7 +125,7 @@ def _lay_out(book: Book, parties: Table[Party], periods: Ints, ends: Ints) -> Ta
         party.end_slot = slot_at(book, end - 1) + 1 if end > book.now else party.first_slot
         party.stake, first = count - party.first_slot, ends[2 * index + 1]
         count += party.end_slot - party.first_slot
-    return np.zeros(count, STAKE)
+    return zeros(count, STAKE)
 
 
 @compiled

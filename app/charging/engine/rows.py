@@ -5,6 +5,7 @@ the next starts, and the last is all zero. A period is a start, an end and the w
 """
 
 import numpy as np
+from numpy import zeros
 from numpy.typing import NDArray
 
 from app.charging.engine.book import Book, Car, Table, Tables
@@ -29,7 +30,7 @@ def read(tables: Tables, number: int) -> tuple[Runs, Ints]:
     book = open_book(tables)
     car = book.cars[number]
     first, end = first_slot_left(book, car), end_of_reach(book, car)
-    runs, used, last = np.zeros(RUN * (max(0, end - first) + 1), np.int64), 0, (0, 0)
+    runs, used, last = zeros(RUN * (max(0, end - first) + 1), np.int64), 0, (0, 0)
     for slot in range(first, end + 1):
         watts = (int(cell_of(book, car, slot).held), int(cell_of(book, car, slot).planned)) if slot < end else (0, 0)
         if watts != last:
@@ -89,7 +90,7 @@ def _restore_car(book: Book, car: Car, runs: Runs, run: int, end: int) -> None:
 
 @allocating
 def _periods(runs: Runs, now: int, car: Car) -> Ints:
-    periods, used = np.zeros(PERIOD * len(runs) // RUN, np.int64), 0
+    periods, used = zeros(PERIOD * len(runs) // RUN, np.int64), 0
     for run in range(0, len(runs) - RUN, RUN):
         start = max(now + runs[run + START], car.arrival)
         end = min(now + runs[run + RUN + START], car.stops_at, car.stays_until)

@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-import numpy as np
+from numpy import zeros
 
 from app.charging.engine.book import Table, dtype_of
 from app.charging.engine.compiling import allocating, compiled
@@ -22,7 +22,7 @@ Queue = Table[Place]
 
 @allocating
 def new_queue(size: int) -> Queue:
-    return np.zeros(size, PLACE)
+    return zeros(size, PLACE)
 
 
 @compiled

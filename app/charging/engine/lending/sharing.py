@@ -3,7 +3,7 @@
 import math
 from typing import Protocol
 
-import numpy as np
+from numpy import zeros
 
 from app.charging.engine.book import Book, Car, Table, dtype_of
 from app.charging.engine.bursts import at_present, before
@@ -16,7 +16,7 @@ from app.charging.engine.loads import is_overloaded, plan, room_to_draw
 from app.charging.engine.pins import can_hear, kept_anyway
 from app.charging.engine.sorting import Queue, new_queue, put, sort
 from app.charging.engine.steadiness import trickle
-from app.charging.terms import METER_TOLERANCE, STEADY_SECONDS
+from app.charging.terms import METER_TOLERANCE, OVERSTAY_SECONDS, STEADY_SECONDS
 
 RANKS_PER_DOUBLING = 140  # values per kWh within half a percent count as equal
 # Each revision is a message to a charger. A change must be worth this long at the car's full power.
@@ -65,7 +65,7 @@ def lend(book: Book, first: int) -> None:
 @allocating
 def _take_loans_back(book: Book, slot: int) -> Bids:
     """Gives the bids of the cars that could use one."""
-    bids: Bids = np.zeros(book.car_count - book.oldest, BID)
+    bids: Bids = zeros(book.car_count - book.oldest, BID)
     count = 0
     for number in range(book.oldest, book.car_count):
         car = book.cars[number]
@@ -98,7 +98,8 @@ def _by_priority(book: Book, bids: Bids) -> Queue:
         bid, car = bids[index], book.cars[bids[index].car]
         # A wholly promised car that is kept going at its minimum power needs no other precedence.
         running = (bid.on or bid.had > 0) and (car.partial or not car.min_power)
-        put(queue[index], -2.0 * car.rank - running, float(car.departure or car.stays_until), index)
+        departure = car.departure or max(car.arrival, car.asked_at) + OVERSTAY_SECONDS
+        put(queue[index], -2.0 * car.rank - running, float(departure), index)
     sort(queue)
     return queue
 

@@ -1,0 +1,18 @@
+"""After a cut, cars are rearranged to keep their promises. At a large site that takes several rounds."""
+
+from typing import NamedTuple
+
+EFFORT = 4e7  # in one round, during which no other call is served. It is about a tenth of a second
+PAUSE_SECONDS, LONGEST_PAUSE_SECONDS = 5, 60
+
+
+class Search(NamedTuple):
+    """The next round."""
+
+    at: int
+    first: str | None = None  # the booking with which it begins, if not the dearest
+
+
+def next_round(now: int, busy_until: int) -> int:
+    """While one call takes a simulated clock far ahead, the rounds that it has to wait for are fewer."""
+    return min(max(now, busy_until) + PAUSE_SECONDS, now + LONGEST_PAUSE_SECONDS)
