@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from app.charging import schedule
-from app.charging.booking import Booking, Change
+from app.charging.booking import Booking
 from app.charging.handover import PATIENCE_SECONDS
 from app.charging.records import STORED_WATTS, Reservation
 from app.charging.station import Station
@@ -92,6 +92,4 @@ def _send_again(station: Station, bookings: Iterable[Booking]) -> None:
         booking = station.touched[old.id]
         if booking.revision != old.revision or booking.status_at(station.now) != "admitted":
             continue
-        booking = booking._replace(revision=booking.revision + 1)
-        station.touched[old.id] = station.bookings[old.id] = booking
-        station.changes.append(Change(station.now, booking))
+        station._report(booking)

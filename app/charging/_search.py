@@ -2,7 +2,9 @@
 
 from typing import NamedTuple
 
-EFFORT = 4e7  # in one round, during which no other call is served. It is about a tenth of a second
+EFFORT = (
+    25_000_000  # cells looked at in one round, during which no other call is served. It is about a tenth of a second
+)
 PAUSE_SECONDS, LONGEST_PAUSE_SECONDS = 5, 60
 
 

@@ -9,7 +9,7 @@ from app.charging._share import Share
 from app.charging.handover import SETTLED, Handover
 from app.charging.records import ANY_ENERGY, Decision, Progress, Reservation
 from app.charging.schedule import Schedule, energy_between, state_before
-from app.charging.terms import UNLIMITED, Charger, Request, joules
+from app.charging.terms import JOULES_PER_KWH, UNLIMITED, Charger, Request, joules
 
 Status = Literal["admitted", "rejected", "finished", "cancelled"]
 
@@ -26,6 +26,16 @@ class Intake(NamedTuple):
     at: int
     delivered: int
     is_asleep: bool = False  # it drew next to nothing, as a full car does
+    ratio: float = 1.0  # of what it drew to what it was offered, when it first drew so little
+    offer: float = 0.0  # in watts, at that time
+    share: float = 1.0  # the ratio, once it has shown that it takes only that much of any offer
+
+
+class _Resolution(NamedTuple):
+    """The largest step in which a meter may be counting, and how many totals have shown that."""
+
+    step: int = JOULES_PER_KWH
+    totals: int = 0
 
 
 class Needs(NamedTuple):
@@ -60,6 +70,8 @@ class Booking(NamedTuple):
     amended_at: int | None = None
     rating: Rating | None = None
     counted: Share | None = None  # with which it is stored in its day, if it outlasted that
+    resolution: _Resolution = _Resolution()
+    cushion: tuple[int, int] = (0, 0)  # joules that are planned beyond what it is owed, and beyond what it wants
 
     @property
     def promised(self) -> int:
@@ -109,8 +121,9 @@ class Booking(NamedTuple):
         request, taken = self.request, self.delivered_at(now)
         if self.status_at(now) != "admitted":
             return Needs(0, 0, taken)
-        wanted = max(0, joules(request.energy_kwh) + self.margin - taken) if request.energy_kwh else ANY_ENERGY
-        return Needs(max(0, self.promised - taken) if request.departure > now else 0, wanted, taken)
+        owed, wanted = self.promised + self.cushion[0], joules(request.energy_kwh) + self.margin + self.cushion[1]
+        wanted = max(0, wanted - taken) if request.energy_kwh else ANY_ENERGY
+        return Needs(max(0, owed - taken) if request.departure > now else 0, wanted, taken)
 
     def progress_at(self, now: int) -> Progress:
         target, handover = self.target, self.handover

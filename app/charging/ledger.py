@@ -84,7 +84,7 @@ class Ledger:
         """Each car whose cells were written since the last call, with its plan from now on and its reservation."""
         return {self.ids[number]: self.site.plan(number) for number in self.site.take_revised()}
 
-    def _rearrange(self, effort: float, first: str | None) -> str | None:
+    def _rearrange(self, effort: int, first: str | None) -> str | None:
         number = self.site._rearrange(effort, self._numbers.get(first or ""))
         return None if number is None else self.ids[number]
 

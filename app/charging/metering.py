@@ -1,17 +1,18 @@
 """The meter's rules: which readings count, and what they show."""
 
-from app.charging.booking import Booking, Intake, Reading
+from app.charging import _drawing
+from app.charging._drawing import ASLEEP as ASLEEP
+from app.charging._drawing import HEADROOM as HEADROOM
+from app.charging._drawing import KEEPING_UP as KEEPING_UP
+from app.charging._drawing import LEAST_SAMPLE as LEAST_SAMPLE
+from app.charging.booking import Booking, Reading
 from app.charging.profiles import utc_text
-from app.charging.schedule import Schedule, after, before, energy_between, energy_of
-from app.charging.terms import JOULES_PER_KWH, LEAST_AC_WATTS, METER_TOLERANCE, NEGLIGIBLE_JOULES, UNLIMITED, joules
+from app.charging.schedule import Schedule, energy_between
+from app.charging.terms import JOULES_PER_KWH, METER_TOLERANCE, NEGLIGIBLE_JOULES, joules
 
 CLOCK_SKEW_SECONDS = 300  # how far ahead of ours a charger's clock may run
 HEAD_START_SECONDS = 900  # a charge can begin before its request, and a reading can be older than it says
 OVERDRAW = 1.25  # a high supply voltage and a generous meter
-LEAST_SAMPLE = JOULES_PER_KWH // 10  # offered between two readings, before they say anything about what a car draws
-KEEPING_UP = 0.9  # a car that draws this share of its offer could take more
-ASLEEP = 0.1
-HEADROOM = 1.25  # over what a slower car draws, so that it can show when it is ready for more
 
 
 class Implausible(Exception):
@@ -35,9 +36,8 @@ def read(booking: Booking, reading: Reading, now: int) -> Booking:
     _check(booking, reading, now)
     if booking.status == "admitted" and booking.status_at(now) == "finished" and booking.request.overstays:
         booking = booking._replace(status="finished", request=booking.request._replace(left_at=booking.ends_at))
-    intake = _intake(booking, reading) if booking.request.partial else None
-    margin = _margin(booking, reading, now)
-    return booking._replace(reading=reading, reading_stamp=stamp if stamp > now else None, intake=intake, margin=margin)
+    booking, margin = _drawing.with_reading(booking, reading), _margin(booking, reading, now)
+    return booking._replace(reading=reading, reading_stamp=stamp if stamp > now else None, margin=margin)
 
 
 def doubt_about(booking: Booking, reading: Reading, now: int) -> Implausible | None:
@@ -115,16 +115,3 @@ def _margin(booking: Booking, reading: Reading, now: int) -> int:
         return 0
     behind = energy_between(booking.schedule, 0, reading.at) - reading.delivered
     return min(behind, NEGLIGIBLE_JOULES - METER_TOLERANCE) if behind > METER_TOLERANCE else 0
-
-
-def _intake(booking: Booking, reading: Reading) -> Intake | None:
-    last = booking.intake or Intake(UNLIMITED, 0, 0)
-    offer = after(before(booking.schedule, reading.at), last.at)
-    offered, drawn = energy_of(offer), reading.delivered - last.delivered
-    if offered < LEAST_SAMPLE:
-        return booking.intake
-    if drawn >= KEEPING_UP * offered or drawn < 0:
-        return Intake(UNLIMITED, *reading)
-    power, usable = booking.request.power, HEADROOM * drawn / sum(period.end - period.start for period in offer)
-    watts = max(round(usable), power.least or LEAST_AC_WATTS)  # a sleeping car keeps enough to wake up on
-    return Intake(-(-watts // power.step) * power.step, *reading, is_asleep=drawn < ASLEEP * offered)

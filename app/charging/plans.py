@@ -167,7 +167,7 @@ class Plans:
         else:
             self._search_from(None, _search.EFFORT)
 
-    def _search_from(self, first: str | None, effort: float) -> None:
+    def _search_from(self, first: str | None, effort: int) -> None:
         following = self.ledger._rearrange(effort, first)
         self.search = Search(_search.next_round(self.now, self._busy_until), following) if following else None
 
@@ -192,10 +192,10 @@ class Plans:
             shortfall = metering.shortfall_under(booking, future, now)
             if shortfall != booking.shortfall or reservation != booking.reservation:
                 self.touched[id] = self.bookings[id] = booking._replace(shortfall=shortfall, reservation=reservation)
-        issued, confirming = self._roll_out(plans), self.terms.confirm_plans
+        issued = self._roll_out(plans)
         for id in plans:
             booking = self.bookings[id]
-            if id not in issued and (not booking.revision or (confirming and booking.shortfall != shortfalls[id])):
+            if id not in issued and (not booking.revision or booking.shortfall != shortfalls[id]):
                 self._issue(booking, booking.schedule)
         if any(self.bookings[id].handover.pinned for id in issued):  # their chargers may now hold more
             self._pin_envelopes()
@@ -257,7 +257,11 @@ class Plans:
         elif handover.is_open:
             handover = Handover(handover.confirmed)
             self.ledger.set_waiting(booking.id, False)
-        booking = self._keep(booking._replace(schedule=plan, revision=booking.revision + 1, handover=handover))
+        return self._report(booking._replace(schedule=plan, handover=handover), interim=interim)
+
+    def _report(self, booking: Booking, *, interim: bool = False) -> Booking:
+        """Add it to the feed, as its next revision."""
+        booking = self._keep(booking._replace(revision=booking.revision + 1))
         self.changes.append(Change(self.now, booking, interim))
         return booking
 

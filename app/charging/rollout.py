@@ -63,12 +63,11 @@ def roll_out(
     holders = holders or {}
     if any(it.former for it in holders.values()):
         return _Rollout(site, plans, holders, in_order).steps()
-    may_not_fit = len(plans) > 1 or any(it.pinned for it in holders.values())  # a pin can lie above a lowered limit
     falling: list[Step] = []
     rising: list[Step] = []
     for key, (old, new) in plans.items():
         if new != old:
-            (rising if may_not_fit and exceeds(new, old) else falling).append(Step(key, new))
+            (rising if len(plans) > 1 and exceeds(new, old) else falling).append(Step(key, new))
         if len(rising) > in_order:
             return _Rollout(site, plans, holders, in_order).steps()
     return iter(falling + rising)  # the new plans fit together, so the last to be sent fits whatever it adds

@@ -153,7 +153,7 @@ class Site:
         return None if moment == NEVER else moment
 
     def refit(self, newcomers: Records = NO_CARS, *, move_others: bool) -> None:
-        self._state["effort"], self._state["searching"] = np.inf, NOBODY
+        self._state["effort"], self._state["searching"] = NEVER, NOBODY
         self._run(events.REARRANGE if move_others else events.REFIT, self._with_space(newcomers, self.now))
 
     def restore(self, cars: Records, reservations: Sequence[Reservation]) -> None:
@@ -258,11 +258,16 @@ class Site:
         """Grow the book for these cars and up to this time, as every method does by itself when it has to."""
         self._with_space(cars, until)
 
-    def _rearrange(self, effort: float, first: int | None) -> int | None:
+    def _rearrange(self, effort: int, first: int | None) -> int | None:
         """A `refit` that moves others with bounded effort, from some car on. Gives the car to go on from, if any."""
         self._state["effort"], self._state["searching"] = effort, NOBODY if first is None else first
         self._run(events.REARRANGE)
         return None if (number := int(self._state["searching"])) == NOBODY else number
+
+    def _forget_pledges(self, start: int, end: int) -> None:
+        """Where nothing is held any more. The guard then has to pay for them again, so its bound still holds."""
+        slots = self._binder.slots_until(end)
+        slots["pledged"][(slots["end"] > start) & (slots["held"] == 0)] = 0
 
     def _with_space(self, cars: Records, until: int) -> Records:
         self._binder.make_space_for(connected := self.wiring.connect(cars), until)

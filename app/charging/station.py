@@ -84,6 +84,8 @@ class Station(Plans):
         request = booking.request._replace(left_at=self.now)
         ended = ended._replace(request=request, status=status, shortfall=shortfall, reservation=None)
         ended = self._withdraw_plan(ended, has_left=status == "finished")
+        if ended.revision == booking.revision and shortfall > booking.shortfall:
+            ended = self._report(ended)
         if status == "cancelled":
             ledger.site.withdraw_credit(request.density * booking.owed_at(self.now) / JOULES_PER_KWH)
         if ended.holds_until > self.now:
@@ -91,6 +93,8 @@ class Station(Plans):
         else:
             ledger.remove(booking.id)
             self._revise()
+        if called_off:
+            self.site._forget_pledges(request.arrival, request.departure)
         return self.touched[booking.id]
 
     def finish(self, booking: Booking, reading: Reading | None) -> tuple[Booking, metering.Implausible | None]:
@@ -111,7 +115,7 @@ class Station(Plans):
         if closed_at <= now and booking.status != "cancelled":
             metered = metered._replace(shortfall=metering.shortfall_after(booking, metered, closed_at))
         if booking.status_at(now) != "admitted":
-            return self._keep(metered)
+            return self._report(metered) if metered.shortfall != booking.shortfall else self._keep(metered)
         news = _is_news(booking, metered, now)
         if news and (rested_at := _end_of_rest(metered, now)):
             self._drop_ledger()
@@ -127,6 +131,8 @@ class Station(Plans):
         amended = booking._replace(request=request, charger=charger or booking.charger)
         if (request.power, request.outlet) != (booking.request.power, booking.request.outlet):
             amended = amended._replace(intake=None)
+        if request != booking.request:
+            amended = amended._replace(cushion=(0, 0))
         others = [it for it in self.bookings.values() if it.id != booking.id]
         amended, trial = amending.grant(booking, amended, self.now, lambda: self._build(others), again=again)
         if amended == self.bookings.get(booking.id):

@@ -8,7 +8,7 @@ from sqlalchemy import Row
 from app.charging._original import Original
 from app.charging._rating import Rating
 from app.charging._share import Share
-from app.charging.booking import Booking, Change, Intake, Reading
+from app.charging.booking import Booking, Change, Intake, Reading, _Resolution
 from app.charging.forecast import Forecast
 from app.charging.handover import SETTLED, Handover, Replaced
 from app.charging.records import Decision, Prices, Reservation
@@ -50,6 +50,8 @@ def booking_from(row: Row[Any]) -> Booking:
         amended_at=details.get("amended_at"),
         rating=rating and Rating(rating[0], rating[1] and Charger(**rating[1])),
         counted=counted and Share(*counted),
+        resolution=_Resolution(*details.get("resolution", ())),
+        cushion=tuple(details.get("cushion", (0, 0))),
     )
 
 
@@ -132,6 +134,8 @@ def _details(booking: Booking) -> dict[str, Any]:
         "amended_at": booking.amended_at,
         "rating": booking.rating,
         "counted": booking.counted,
+        "resolution": booking.resolution if booking.resolution != _Resolution() else None,
+        "cushion": booking.cushion if any(booking.cushion) else None,
     }
     return {name: value for name, value in details.items() if value is not None}
 

@@ -7,7 +7,7 @@ from numpy import zeros
 from numpy.typing import NDArray
 
 from app.charging.engine import guard
-from app.charging.engine.book import ADMITTED, BELOW_THRESHOLD, NO_CAPACITY, STAY_TOO_SHORT, Book, Car, Verdict
+from app.charging.engine.book import ADMITTED, BELOW_THRESHOLD, NEVER, NO_CAPACITY, STAY_TOO_SHORT, Book, Car, Verdict
 from app.charging.engine.cars import first_slot_left, missing, most_energy, stay
 from app.charging.engine.compiling import allocating, compiled
 from app.charging.engine.crowding import is_hopeless
@@ -18,7 +18,8 @@ from app.charging.engine.rearranging import NO_VALUE, make_room
 from app.charging.engine.reserving import fit_moved, reserve
 from app.charging.engine.selling import draft_for_sale, fill_whole_slots
 
-MOST_EFFORT = 2e6  # on moving others for one request, which holds the station's lock meanwhile
+MOST_CELLS = 2e6  # searched to move others for one request, which holds the station's lock meanwhile
+MOST_CELLS_WITH_CIRCUITS = 4e5
 
 Ints = NDArray[np.int64]
 
@@ -99,8 +100,8 @@ def _value_that_must_be_admitted(book: Book, car: Car, draft: Draft) -> float:
 def _decide_by_moving_others(book: Book, car: Car, verdict: Verdict, commit: bool) -> None:
     """Try a rearrangement, price the load that it adds to each slot, and undo it unless the car is booked."""
     cells_before, loads_before = _held_by_cell(book), _held_by_slot(book)
-    book.effort = MOST_EFFORT
-    make_room(book, book.car_count - 1, NO_VALUE)
+    book.effort = NEVER
+    make_room(book, book.car_count - 1, NO_VALUE, _most_searches(book, car))
     verdict.reason = NO_CAPACITY
     if missing(car) <= 0:
         verdict.threshold = advice = _worth(book, car, _price_of_added_load(book, car, loads_before))
@@ -113,6 +114,15 @@ def _decide_by_moving_others(book: Book, car: Car, verdict: Verdict, commit: boo
     if guard.keeps_accounts(book):
         guard.record_admission(book, book.running, book.horizon, car.value)
     fit_moved(book)
+
+
+@compiled
+def _most_searches(book: Book, newcomer: Car) -> float:
+    others = 0
+    for number in range(book.oldest, book.car_count - 1):
+        others += book.cars[number].present
+    first, end = stay(book, newcomer)
+    return (MOST_CELLS_WITH_CIRCUITS if book.limit_count else MOST_CELLS) / max(1, others * (end - first))
 
 
 @compiled

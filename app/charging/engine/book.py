@@ -48,7 +48,7 @@ class State(Settings, Protocol):
     car_count: int
     cell_count: int
     credit: float  # admitted value that the guard has not pledged yet
-    effort: float  # the cells that the search for a better arrangement may still look at
+    effort: int  # the cells that the search for a better arrangement may still look at
     searching: int  # the car for which that search is to go on, or NOBODY
     peak: int  # the most power planned in any slot that has run
 

@@ -18,7 +18,6 @@ from app.charging.engine.compiling import allocating, compiled
 from app.charging.engine.loads import first_limit_in_the_way, hold, left_after_giving, room_to_hold, tap_on
 
 NO_VALUE = -1.0  # no car is worth less per kWh
-EFFORT_PER_CELL_WITH_CIRCUITS = 5
 TAKERS_PER_SLOT = 4  # with circuits, since cars on other lines can be helped by other givers
 
 CarNumbers = NDArray[np.int64]
@@ -39,11 +38,11 @@ LINK = dtype_of(Link)
 
 
 @allocating
-def make_room(book: Book, number: int, outranks: float) -> None:
+def make_room(book: Book, number: int, outranks: float, searches: float) -> None:
     """Cover what a car is missing, as far as possible. Cars worth less per kWh than `outranks` may lose energy.
 
-    It gives up once it has spent the book's `effort`, which, unlike a time limit, is the same on every
-    machine. Only reservations change. Each car that is touched is marked as moved.
+    It gives up after so many searches among all cars, or once it has spent the book's `effort`. Unlike a time limit,
+    those are the same on every machine. Only reservations change, and each car that is touched is marked as moved.
     """
     car = book.cars[number]
     lacking = missing(car)
@@ -51,15 +50,13 @@ def make_room(book: Book, number: int, outranks: float) -> None:
         return
     everyone = _others_present(book, number)
     partners, amount = everyone[:0], car.max_power * book.slot_seconds
-    first, end = stay(book, car)
-    cost_per_car = (end - first) * (EFFORT_PER_CELL_WITH_CIRCUITS if book.limit_count else 1)
-    while lacking > 0 and amount > 0 and book.effort > 0:
-        amount, book.effort = min(amount, lacking), book.effort - cost_per_car * len(partners)
+    while lacking > 0 and amount > 0 and searches > 0 and book.effort > 0:
+        amount, searches = min(amount, lacking), searches - len(partners) / max(1, len(everyone))
         # Cars that could help in one slot usually can in many. Asking them first is quick, and revises fewer plans.
         gained, partners = _augment(book, number, amount, partners, outranks)
         if not gained:
             gained, partners = _augment(book, number, amount, everyone, outranks)
-            book.effort -= cost_per_car * len(everyone)
+            searches -= 1
         lacking -= gained
         if not gained:
             amount = amount // 4 if amount > car.step * book.slot_seconds else min(amount - 1, 1)
@@ -84,12 +81,13 @@ def _augment(book: Book, number: int, amount: int, among: CarNumbers, outranks: 
     links: Table[Link] = zeros(len(among) + 1, LINK)
     links[0].car, links[0].need, links[0].taker = number, amount, -1
     unreached, left = among.copy(), len(among)
-    searches = zeros(book.horizon - book.running, np.int64)
+    visits = zeros(book.horizon - book.running, np.int64)
     head, count = 0, 1
     while head < count:
         taker, need = book.cars[links[head].car], links[head].need
         for slot in range(*stay(book, taker)):
-            searched = searches[slot - book.running]
+            book.effort -= 1
+            searched = visits[slot - book.running]
             if searched and (not book.limit_count or _is_on_path(links, head, slot)):
                 continue
             held, seconds = cell_of(book, taker, slot).held, seconds_in(book, taker, slot)
@@ -99,10 +97,10 @@ def _augment(book: Book, number: int, amount: int, among: CarNumbers, outranks: 
             if wanted <= room_to_hold(book, taker, slot, 1.0):
                 hold(book, taker, slot, wanted)
                 return _trade(book, links, head, (wanted - held) * seconds)
-            searches[slot - book.running] += 1
+            visits[slot - book.running] += 1
             if searched >= TAKERS_PER_SLOT:
                 continue
-            limit = first_limit_in_the_way(book, taker, slot, wanted)
+            limit, book.effort = first_limit_in_the_way(book, taker, slot, wanted), book.effort - left
             for place in range(left - 1, -1, -1):
                 giver = book.cars[unreached[place]]
                 if limit != SITE and tap_on(book, giver, limit) < 0:  # as most cars in a garage are not on it

@@ -1,5 +1,7 @@
 """Keeping promises once something has changed: a limit, a car's power, or what it is owed."""
 
+import math
+
 from app.charging.engine.book import NOBODY, Book, Car
 from app.charging.engine.cars import cell_of, stay
 from app.charging.engine.compiling import allocating, compiled
@@ -48,9 +50,9 @@ def rearrange(book: Book) -> None:
         if book.effort <= 0:
             book.searching = place.number
             return
-        make_room(book, place.number, NO_VALUE)
+        make_room(book, place.number, NO_VALUE, math.inf)
         if car.density > book.cars[queue[len(queue) - 1].number].density:
-            make_room(book, place.number, car.density)
+            make_room(book, place.number, car.density, math.inf)
         # One that has had all the effort, and gained nothing by it, would do no better next time.
         if book.effort <= 0 and lacks(book, car) > 0 and not (is_first and lacks(book, car) == lacked):
             book.searching = place.number

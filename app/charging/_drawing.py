@@ -1,0 +1,98 @@
+"""What a car's readings show about how it draws, and about its meter.
+
+A car that draws less than it is offered is one of two kinds. Either it has a ceiling, and then it can be offered less.
+Or it takes a share of any offer, as one with a single phase does, and then it has to be offered more. Offering less
+tells them apart.
+"""
+
+import math
+
+from app.charging.booking import Booking, Intake, Reading, _Resolution
+from app.charging.schedule import after, before, energy_of
+from app.charging.terms import JOULES_PER_KWH, LEAST_AC_WATTS, UNLIMITED, joules
+
+LEAST_SAMPLE = JOULES_PER_KWH // 10  # offered between two readings, before they say anything about what a car draws
+KEEPING_UP = 0.9  # a car that draws this share of its offer could take more
+ASLEEP = 0.1
+HEADROOM = 1.25  # over what a slower car draws, so that it can show when it is ready for more
+LEAST_SHARE = 0.25
+SAME_RATIO, OTHER_OFFER = 0.06, 0.15  # relative differences
+
+WATT_HOUR = 3600
+FINEST_STEP = 50 * WATT_HOUR  # a meter that counts in less is taken to be exact
+TOTALS_TO_BE_SURE = 3  # an exact meter may show a round figure once or twice
+STEPS_PER_SAMPLE = 4
+
+
+def with_reading(booking: Booking, reading: Reading) -> Booking:
+    """The booking with what this reading shows. It has yet to be given the reading itself."""
+    booking = booking._replace(resolution=_resolution(booking, reading))
+    intake = _intake(booking, reading)
+    return booking._replace(intake=intake, cushion=_cushion(booking, reading, intake.share if intake else 1.0))
+
+
+def _resolution(booking: Booking, reading: Reading) -> _Resolution:
+    step, totals = booking.resolution
+    if not step or reading.delivered == (booking.reading.delivered if booking.reading else 0):
+        return booking.resolution
+    step = math.gcd(step, round(reading.delivered / WATT_HOUR) * WATT_HOUR)
+    return _Resolution(step, min(totals + 1, TOTALS_TO_BE_SURE)) if step >= FINEST_STEP else _Resolution(0, 0)
+
+
+def _sure_step(booking: Booking) -> int:
+    return booking.resolution.step if booking.resolution.totals >= TOTALS_TO_BE_SURE else 0
+
+
+def _intake(booking: Booking, reading: Reading) -> Intake | None:
+    last = booking.intake or Intake(UNLIMITED, 0, 0)
+    offer = after(before(booking.schedule, reading.at), last.at)
+    offered, drawn = energy_of(offer), reading.delivered - last.delivered
+    if offered < max(LEAST_SAMPLE, STEPS_PER_SAMPLE * _sure_step(booking)):
+        return booking.intake
+    if drawn >= KEEPING_UP * offered or drawn < 0:
+        return Intake(UNLIMITED, *reading)
+    if (
+        drawn + booking.resolution.step >= KEEPING_UP * offered
+    ):  # the meter may be behind, and a longer sample will tell
+        return booking.intake
+    seconds = sum(period.end - period.start for period in offer)
+    ratio, watts, is_asleep = drawn / offered, offered / seconds, drawn < ASLEEP * offered
+    ceiling = _ceiling(booking, drawn / seconds)
+    doubt = SAME_RATIO * ratio + 2 * _sure_step(booking) / offered
+    if is_asleep or not last.offer or abs(ratio - last.ratio) > doubt:
+        return Intake(ceiling, *reading, is_asleep and booking.request.partial, ratio, 0.0 if is_asleep else watts)
+    takes_a_share = abs(watts - last.offer) > OTHER_OFFER * last.offer or (last.share < 1 and last.watts == UNLIMITED)
+    share = max(last.ratio, LEAST_SHARE) if takes_a_share or _lacks_phases(booking, last.ratio) else 1.0
+    return last._replace(
+        watts=UNLIMITED if takes_a_share else ceiling, at=reading.at, delivered=reading.delivered, share=share
+    )
+
+
+def _ceiling(booking: Booking, drawn_watts: float) -> int:
+    """The most spare power that is of use to it. All or nothing is lent power only to get its promise sooner."""
+    power = booking.request.power
+    watts = max(
+        round(HEADROOM * drawn_watts), power.least or LEAST_AC_WATTS
+    )  # a sleeping car keeps enough to wake up on
+    return -(-watts // power.step) * power.step if booking.request.partial else UNLIMITED
+
+
+def _lacks_phases(booking: Booking, ratio: float) -> bool:
+    phases = booking.request.outlet.phases
+    return any(KEEPING_UP <= ratio * phases / used <= 1 + SAME_RATIO for used in range(1, phases))
+
+
+def _cushion(booking: Booking, reading: Reading, share: float) -> tuple[int, int]:
+    """A car that takes a share needs more than it lacks. And a plan is kept while a coarse meter goes to and fro."""
+    step = _sure_step(booking)
+    if share == 1 and not step:
+        return 0, 0
+    surprise = reading.delivered - booking.delivered_at(reading.at)
+
+    def beyond(total: int, old: int) -> int:
+        if (lacking := total - reading.delivered) <= 0:
+            return 0
+        least = round(lacking / share) - lacking
+        return min(max(old + surprise, least), least + round(step / share))
+
+    return beyond(booking.promised, booking.cushion[0]), beyond(joules(booking.request.energy_kwh), booking.cushion[1])
