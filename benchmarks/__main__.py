@@ -7,7 +7,20 @@ import time
 from collections.abc import Callable
 
 from app.charging.site import compile_engine
-from benchmarks import admission, busy_hour, calls, circuits, fleet, history, polls, replay, shares, startup, uncached
+from benchmarks import (
+    admission,
+    busy_hour,
+    calls,
+    circuits,
+    cut,
+    fleet,
+    history,
+    polls,
+    replay,
+    shares,
+    startup,
+    uncached,
+)
 from benchmarks.servers import stolen_seconds
 
 SECTIONS: dict[str, Callable[[], None]] = {
@@ -22,6 +35,7 @@ SECTIONS: dict[str, Callable[[], None]] = {
     "startup": startup.run,
     "shares": shares.run,
     "circuits": circuits.run,
+    "cut": cut.run,
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")

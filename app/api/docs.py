@@ -27,13 +27,6 @@ TAGS = [
 ]
 _KEY = {"type": "http", "scheme": "bearer", "description": "Paste your API key. The word Bearer is added for you."}
 # For the fields of `ev_admission` that have no docstring.
-_DESCRIPTIONS = {
-    ("EvSimulation", "problem"): "Which problem to simulate.",
-    ("EvSimulation", "parameter"): "α: how steeply the price rises as a slot fills.",
-    ("EvSimulation", "instances"): "One for each round.",
-    ("EvInstance", "requests"): "Each is decided at its arrival.",
-    ("SimulatedRequest", "id"): "Ignored. Decisions come in the order of the requests.",
-}
 
 
 def serve_openapi(app: FastAPI) -> None:
@@ -54,8 +47,6 @@ def _completed(document: dict[str, Any], prefix: str) -> dict[str, Any]:
     problem = TypeAdapter(ProblemDocument).json_schema(ref_template="#/components/schemas/{model}")
     document["components"]["schemas"] |= {**problem.pop("$defs"), "ProblemDocument": problem}
     document["components"]["securitySchemes"] = {"key": _KEY}
-    for (schema, field), description in _DESCRIPTIONS.items():
-        document["components"]["schemas"][schema]["properties"][field].setdefault("description", description)
     for path, operations in document["paths"].items():
         for operation in operations.values():
             operation["security"] = [] if path in PUBLIC_PATHS else [{"key": []}, {}]

@@ -39,52 +39,63 @@ def _resolution(booking: Booking, reading: Reading) -> _Resolution:
     return _Resolution(step, min(totals + 1, TOTALS_TO_BE_SURE)) if step >= FINEST_STEP else _Resolution(0, 0)
 
 
-def _sure_step(booking: Booking) -> int:
+def sure_step(booking: Booking) -> int:
     return booking.resolution.step if booking.resolution.totals >= TOTALS_TO_BE_SURE else 0
 
 
 def _intake(booking: Booking, reading: Reading) -> Intake | None:
-    last = booking.intake or Intake(UNLIMITED, 0, 0)
+    last, step = booking.intake or Intake(UNLIMITED, 0, 0), booking.resolution.step
     offer = after(before(booking.schedule, reading.at), last.at)
     offered, drawn = energy_of(offer), reading.delivered - last.delivered
-    if offered < max(LEAST_SAMPLE, STEPS_PER_SAMPLE * _sure_step(booking)):
+    if offered < max(LEAST_SAMPLE, STEPS_PER_SAMPLE * sure_step(booking)):
         return booking.intake
     if drawn >= KEEPING_UP * offered or drawn < 0:
         return Intake(UNLIMITED, *reading)
-    if (
-        drawn + booking.resolution.step >= KEEPING_UP * offered
-    ):  # the meter may be behind, and a longer sample will tell
+    if drawn + step >= KEEPING_UP * offered:  # the meter may lag, and a longer sample will tell
         return booking.intake
-    seconds = sum(period.end - period.start for period in offer)
-    ratio, watts, is_asleep = drawn / offered, offered / seconds, drawn < ASLEEP * offered
+    seconds, is_asleep = sum(period.end - period.start for period in offer), drawn < ASLEEP * offered
     ceiling = _ceiling(booking, drawn / seconds)
-    doubt = SAME_RATIO * ratio + 2 * _sure_step(booking) / offered
-    if is_asleep or not last.offer or abs(ratio - last.ratio) > doubt:
-        return Intake(ceiling, *reading, is_asleep and booking.request.partial, ratio, 0.0 if is_asleep else watts)
-    takes_a_share = abs(watts - last.offer) > OTHER_OFFER * last.offer or (last.share < 1 and last.watts == UNLIMITED)
-    share = max(last.ratio, LEAST_SHARE) if takes_a_share or _lacks_phases(booking, last.ratio) else 1.0
-    return last._replace(
-        watts=UNLIMITED if takes_a_share else ceiling, at=reading.at, delivered=reading.delivered, share=share
+    sample = Intake(ceiling, *reading, is_asleep and booking.request.partial, offered, drawn, offered // seconds)
+    return _joined(booking, last, sample) if _is_like(last, sample, step) else sample
+
+
+def _is_like(last: Intake, sample: Intake, step: int) -> bool:
+    if not last.offered:
+        return False
+    ratio, doubt = last.drawn / last.offered, step / sample.offered + step / last.offered
+    return abs(sample.drawn / sample.offered - ratio) <= SAME_RATIO * ratio + doubt
+
+
+def _joined(booking: Booking, last: Intake, sample: Intake) -> Intake:
+    """It has drawn the same share again. That proves it has no ceiling, if the offer has changed meanwhile."""
+    offered, drawn = last.offered + sample.offered, last.drawn + sample.drawn
+    joined = sample._replace(offered=offered, drawn=drawn, first_offer=last.first_offer)
+    if drawn < ASLEEP * offered:
+        return joined
+    is_proven = abs(sample.first_offer - last.first_offer) > OTHER_OFFER * last.first_offer
+    if is_proven or (last.share < 1 and last.watts == UNLIMITED):
+        return joined._replace(watts=UNLIMITED, is_asleep=False, share=max(drawn / offered, LEAST_SHARE))
+    return (
+        joined._replace(share=max(drawn / offered, LEAST_SHARE)) if _lacks_phases(booking, drawn, offered) else joined
     )
 
 
 def _ceiling(booking: Booking, drawn_watts: float) -> int:
-    """The most spare power that is of use to it. All or nothing is lent power only to get its promise sooner."""
+    """The most spare power that is of use to it. A sleeping car keeps enough to wake up on."""
     power = booking.request.power
-    watts = max(
-        round(HEADROOM * drawn_watts), power.least or LEAST_AC_WATTS
-    )  # a sleeping car keeps enough to wake up on
+    watts = max(round(HEADROOM * drawn_watts), power.least or LEAST_AC_WATTS)
     return -(-watts // power.step) * power.step if booking.request.partial else UNLIMITED
 
 
-def _lacks_phases(booking: Booking, ratio: float) -> bool:
-    phases = booking.request.outlet.phases
-    return any(KEEPING_UP <= ratio * phases / used <= 1 + SAME_RATIO for used in range(1, phases))
+def _lacks_phases(booking: Booking, drawn: int, offered: int) -> bool:
+    phases, step = booking.request.outlet.phases, booking.resolution.step
+    parts = [offered * used / phases for used in range(1, phases)]
+    return any(KEEPING_UP * part - step <= drawn <= (1 + SAME_RATIO) * part + step for part in parts)
 
 
 def _cushion(booking: Booking, reading: Reading, share: float) -> tuple[int, int]:
     """A car that takes a share needs more than it lacks. And a plan is kept while a coarse meter goes to and fro."""
-    step = _sure_step(booking)
+    step = sure_step(booking)
     if share == 1 and not step:
         return 0, 0
     surprise = reading.delivered - booking.delivered_at(reading.at)

@@ -2,9 +2,7 @@
 
 from typing import NamedTuple
 
-EFFORT = (
-    25_000_000  # cells looked at in one round, during which no other call is served. It is about a tenth of a second
-)
+EFFORT = 25_000_000  # cells looked at in one round: about a tenth of a second, during which no other call is served
 PAUSE_SECONDS, LONGEST_PAUSE_SECONDS = 5, 60
 
 

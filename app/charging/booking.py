@@ -26,9 +26,11 @@ class Intake(NamedTuple):
     at: int
     delivered: int
     is_asleep: bool = False  # it drew next to nothing, as a full car does
-    ratio: float = 1.0  # of what it drew to what it was offered, when it first drew so little
-    offer: float = 0.0  # in watts, at that time
-    share: float = 1.0  # the ratio, once it has shown that it takes only that much of any offer
+    # Of the readings in a row at which it drew the same share of its offer, if that was too little:
+    offered: int = 0  # joules
+    drawn: int = 0
+    first_offer: int = 0  # watts
+    share: float = 1.0  # what it takes of any offer, once that is believed
 
 
 class _Resolution(NamedTuple):

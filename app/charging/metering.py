@@ -114,4 +114,5 @@ def _margin(booking: Booking, reading: Reading, now: int) -> int:
     ):
         return 0
     behind = energy_between(booking.schedule, 0, reading.at) - reading.delivered
-    return min(behind, NEGLIGIBLE_JOULES - METER_TOLERANCE) if behind > METER_TOLERANCE else 0
+    margin = min(behind, NEGLIGIBLE_JOULES - METER_TOLERANCE) if behind > METER_TOLERANCE else 0
+    return max(margin, booking.margin) if _drawing.sure_step(booking) else margin

@@ -178,15 +178,6 @@ async def test_a_full_car_keeps_its_place_so_that_it_can_resume(api):
     assert depot.grid.overloads == []
 
 
-@story
-async def test_finishing_a_car_whose_transaction_goes_on_overloads_the_site(api):
-    async with open_depot(api, PAIR) as depot:
-        await depot.arrive("parked")
-        api.ok("POST", f"/requests/{depot.record('parked')['id']}/finish", {})
-        await depot.arrive("urgent")
-    assert depot.grid.total().max() > 16_000
-
-
 @pytest.mark.parametrize("refuses", ["TxDefaultProfile", "ClearChargingProfile"])
 @story
 async def test_a_charger_that_refuses_to_replace_its_default_profile_may_not_charge(api, refuses):

@@ -52,7 +52,7 @@ def test_the_mix_notices_a_lost_confirmation(sqlite_url):
 
 
 def test_the_mix_notices_power_that_is_given_twice(sqlite_url, monkeypatch):
-    monkeypatch.setattr("app.charging.engine.room.send_whole", lambda room, waiting: len(waiting))
+    monkeypatch.setattr("app.charging.engine.rollout.send_whole", lambda *arguments: len(arguments[-1]))
     with (
         server_in_thread(sqlite_url) as url,
         Client(url) as api,

@@ -182,7 +182,7 @@ def test_promises_limits_and_the_past_survive_a_jump(sqlite_url, wall, seed):
         confirm_all(api)
         after = [api.record(it["id"]) for it in before]
         fed = {entry["request_id"]: entry["schedule"] for entry in api.all("/changes")}
-    assert not Wiring(22).overloads([(it, [future_of(it, wall())]) for it in after], wall())
+    assert not Wiring(22).overloads([[(it, future_of(it, wall()))] for it in after], wall())
     for old, new in zip(before, after, strict=True):
         assert (new["status"], new["shortfall_kwh"], new["schedule"]) == ("admitted", 0, fed[new["id"]])
         assert energy(new, until=hours(new["departure"])) >= old["promised_kwh"] - 0.05

@@ -106,3 +106,19 @@ def test_a_bad_request_is_named(requests, field):
     with pytest.raises(Problem) as raised:
         simulate(requests)
     assert (raised.value.status, raised.value.field) == (422, field)
+
+
+def garage(circuits):
+    wiring = [{"id": f"c{number}", "max_amps": 32} for number in range(circuits)]
+    return {**STATION, "slot_minutes": 1, "charger": {"unit": "A"}, "circuits": wiring}
+
+
+def test_requests_that_are_a_year_apart_take_no_memory_for_the_time_between():
+    requests = [body(hour, hour + 2, 5, circuit="c3") for hour in (0, 24 * 399)]
+    assert [it["admitted"] for it in simulate(requests, station=garage(80))["rounds"][0]["decisions"]] == [True, True]
+
+
+def test_an_instance_whose_circuits_would_take_gigabytes_is_refused():
+    requests = [body(96 * number, 96 * number + 96, 5, circuit=f"c{number}") for number in range(80)]
+    with pytest.raises(Problem, match="too many circuits are in use"):
+        simulate(requests, station=garage(80))

@@ -93,7 +93,9 @@ class Depot:
     def amend(self, id, body):
         booking, amendment = self.booking(id), Amendment(**body)
         request = amendment.applied_to(booking.request, self.live.terms.zone, now=self.live.now)
-        self.live.amend(booking, *amendment.placed(request, booking.charger, self.settings))
+        self.live.amend(
+            booking, *amendment.placed(request, booking.charger, self.settings), again=amendment.states_terms
+        )
 
     def limit(self, limits):
         self.live.limit(CapacityLimits(limits=limits).resolve(self.live.terms.zone, self.settings))

@@ -41,7 +41,7 @@ def test_they_do_with_every_feature_on(seed):
 
 def test_with_every_feature_on_the_walk_meets_every_kind_of_trouble():
     seen = set().union(*map(seen_with_everything_on, range(4)))
-    assert seen >= {"pinned", "waiting_kwh", "shortfall_kwh", "limited_by", "overload"}
+    assert seen >= {"pinned", "waiting_kwh", "shortfall_kwh", "limited_by", "overload", "move"}
 
 
 def test_the_auditor_notices_plans_that_are_sent_without_waiting_for_room(monkeypatch):

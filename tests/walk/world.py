@@ -55,6 +55,7 @@ class World:
             self.end: 1.5,
             self.meter: 5,
             self.amend: 2,
+            self.move: 2,
             self.correct: 1.5,
             self.set_limits: 0.7,
             self.change_settings: 0.4,
@@ -94,8 +95,10 @@ class World:
         if record := self._pick("admitted", "admitted", "finished"):
             id, at = record["id"], self.now - self.random.choice([0, 0, 0, 700])
             last_at, last = self.auditor.readings.get(id, (0, 0))
-            share = self.random.choice([0, 0.4, 0.97, 0.97, 1, 1.1])
-            kwh = round(last + share * kwh_between(record, last_at, at), 3)
+            habit = random.Random(id)
+            share = habit.choice([None, None, 1 / 3, 1]) or self.random.choice([0, 0.4, 0.97, 0.97, 1, 1.1])
+            kwh, step = last + share * kwh_between(record, last_at, at), habit.choice([0.001, 0.001, 0.1, 0.5])
+            kwh = round((kwh + 1e-9) // step * step, 3)
             if at >= last_at and self.warm.booking(id).reading != (at, round(kwh * 3.6e6)):
                 self.auditor.readings[id] = at, kwh
             assert self._do("meter", id, at, kwh) is None or at < last_at
@@ -108,9 +111,26 @@ class World:
                 "value_per_kwh": record["value_per_kwh"] * self.random.uniform(0.5, 2),
             }
             chosen = dict(self.random.sample(list(changes.items()), self.random.randint(1, 3)))
-            if self._do("amend", record["id"], chosen):
-                self.seen.add("refusal")
-                assert self.records[record["id"]] == record, "a refusal changed something"
+            self._amend(record, self.random.choice([chosen, chosen, {"value_per_kwh": record["value_per_kwh"]}]))
+
+    def move(self):
+        """A booking that has not begun gets another stay."""
+        if (record := self._pick("admitted")) and seconds(record["arrival"]) > self.now and record["departure"]:
+            arrival = self.now + self.random.choice([5, self.random.randrange(1, 20_000)])
+            times = {"arrival": stamp(arrival), "departure": stamp(arrival + self.random.randrange(300, 20_000))}
+            if self._amend(record, times):
+                self.seen.add("move")
+                moved = self.records[record["id"]]
+                is_disjoint = arrival >= seconds(record["departure"]) or times["departure"] <= record["arrival"]
+                if is_disjoint and moved["min_energy_kwh"] is None and not moved["delivered_kwh"]:
+                    assert moved["threshold_value"] <= moved["value"] * (1 + 1e-6), "it moved without paying"
+                    assert self.settings["confirm_plans"] or not moved["shortfall_kwh"], "it moved into full hours"
+
+    def _amend(self, record, changes):
+        if refusal := self._do("amend", record["id"], changes):
+            self.seen.add("refusal")
+            assert self.records[record["id"]] == record, "a refusal changed something"
+        return not refusal
 
     def correct(self):
         if record := self._pick("admitted"):

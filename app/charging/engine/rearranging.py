@@ -41,8 +41,8 @@ LINK = dtype_of(Link)
 def make_room(book: Book, number: int, outranks: float, searches: float) -> None:
     """Cover what a car is missing, as far as possible. Cars worth less per kWh than `outranks` may lose energy.
 
-    It gives up after so many searches among all cars, or once it has spent the book's `effort`. Unlike a time limit,
-    those are the same on every machine. Only reservations change, and each car that is touched is marked as moved.
+    It gives up after so many searches among all cars, and stops at its next gain once the book's `effort` is spent.
+    Unlike a time limit, those are the same on every machine. Each car that is touched is marked as moved.
     """
     car = book.cars[number]
     lacking = missing(car)
@@ -50,7 +50,7 @@ def make_room(book: Book, number: int, outranks: float, searches: float) -> None
         return
     everyone = _others_present(book, number)
     partners, amount = everyone[:0], car.max_power * book.slot_seconds
-    while lacking > 0 and amount > 0 and searches > 0 and book.effort > 0:
+    while lacking > 0 and amount > 0 and searches > 0:
         amount, searches = min(amount, lacking), searches - len(partners) / max(1, len(everyone))
         # Cars that could help in one slot usually can in many. Asking them first is quick, and revises fewer plans.
         gained, partners = _augment(book, number, amount, partners, outranks)
@@ -58,6 +58,8 @@ def make_room(book: Book, number: int, outranks: float, searches: float) -> None
             gained, partners = _augment(book, number, amount, everyone, outranks)
             searches -= 1
         lacking -= gained
+        if gained and book.effort <= 0:
+            return
         if not gained:
             amount = amount // 4 if amount > car.step * book.slot_seconds else min(amount - 1, 1)
 

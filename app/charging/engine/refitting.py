@@ -41,23 +41,25 @@ def rearrange(book: Book) -> None:
     queue, first = _dearest_first(book, ANYONE), 0
     for index in range(len(queue)):
         first = index if queue[index].number == book.searching else first
-    book.searching, is_first = NOBODY, True
+    book.searching = NOBODY
     for place in queue[first:]:
-        car = book.cars[place.number]
-        lacked = lacks(book, car)
-        if lacked <= 0:
-            continue
-        if book.effort <= 0:
+        if lacks(book, book.cars[place.number]) > 0 and not _search_to_the_end(book, place.number, queue):
             book.searching = place.number
             return
-        make_room(book, place.number, NO_VALUE, math.inf)
-        if car.density > book.cars[queue[len(queue) - 1].number].density:
-            make_room(book, place.number, car.density, math.inf)
-        # One that has had all the effort, and gained nothing by it, would do no better next time.
-        if book.effort <= 0 and lacks(book, car) > 0 and not (is_first and lacks(book, car) == lacked):
-            book.searching = place.number
-            return
-        is_first = False
+
+
+@allocating
+def _search_to_the_end(book: Book, number: int, queue: Queue) -> bool:
+    car, cheapest = book.cars[number], book.cars[queue[len(queue) - 1].number]
+    if book.effort <= 0:
+        return False
+    for outranks in (NO_VALUE, car.density):
+        if outranks == NO_VALUE or outranks > cheapest.density:
+            lacked = lacks(book, car)
+            make_room(book, number, outranks, math.inf)
+            if book.effort <= 0 and 0 < lacks(book, car) < lacked:
+                return False
+    return True
 
 
 @compiled

@@ -39,4 +39,4 @@ def _zeros(_: Any, size: Any, kind: Any) -> Any:
     return result(types.intp, kind), allocate
 
 
-SHORTCUTS = [(min, _extreme("<")), (max, _extreme(">")), (np.zeros, _intrinsic(_zeros))]
+SHORTCUTS: list[tuple[Any, Any]] = [(min, _extreme("<")), (max, _extreme(">")), (np.zeros, _intrinsic(_zeros))]

@@ -5,15 +5,18 @@ from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from app.algorithms.offline import Optimum
 from app.charging import hindsight
+from app.charging._binder import BLOCK_SLOTS
 from app.charging.learning import Day, Memory, learn
 from app.charging.records import NO_CARS, Prices, Records, as_cars, decision_of, earnings
 from app.charging.replay import by_day
 from app.charging.site import Site
 from app.charging.terms import Request, Terms, joules
+from app.charging.wiring import Wiring
 from app.schemas import views
 from app.schemas.fields import Id, Input, Time, Value, instant
 from app.schemas.problems import Problem, invalid_field
@@ -25,7 +28,8 @@ from app.simulation.problems.thresholds import threshold_policies
 
 MOST_REQUESTS = 100_000
 LONGEST_INSTANCE_DAYS = 400
-MOST_SLOTS = 25_000_000  # summed over the stays of one instance, which is what its ledger takes in memory
+MOST_SLOTS = 25_000_000  # summed over the stays of one instance, which is what its book takes in memory
+_MOST_LOADS = 10_000_000  # slots in which a car is parked, times the limits of the circuits in use
 
 
 def _request(arrival: str, departure: str, energy_kwh: float, value: float) -> dict[str, Any]:
@@ -51,6 +55,7 @@ EXAMPLE: dict[str, Any] = {
 
 class SimulatedRequest(Stay):
     id: Id | None = None
+    """Ignored. Decisions come in the order of the requests."""
     station_id: Id | None = None
     """Ignored, so that the bodies of real requests can be used as they are."""
     arrival: Time
@@ -66,16 +71,20 @@ class EvInstance(Input):
     """
 
     requests: Annotated[list[SimulatedRequest], Field(max_length=MOST_REQUESTS, fail_fast=True)]
+    """Each is decided at its arrival."""
 
 
 class EvSimulation(Simulation):
     """Admit and schedule charging requests, with the engine of the live service."""
 
     problem: Literal["ev_admission"]
+    """Which problem to simulate."""
     station: StationSettings
     """Its `phi`, `alpha` and `learner` stand in for `phi`, `parameter` and `learner` where only they are given."""
     parameter: Alpha = 1.0
+    """α: how steeply the price rises as a slot fills."""
     instances: Annotated[list[EvInstance], ROUNDS]
+    """One for each round."""
 
     @field_validator("instances")
     @classmethod
@@ -123,6 +132,9 @@ class EvSimulation(Simulation):
         if (cars["ends_at"] - cars["arrival"]).sum() // terms.slot_seconds > MOST_SLOTS:
             raise invalid_field(where, f"the stays of one instance may add up to {MOST_SLOTS:,} slots")
         order = cars["arrival"].argsort(kind="stable")
+        if _loads_for(terms, cars[order]) > _MOST_LOADS:
+            remedy = "use longer slots, or split it into several instances"
+            raise invalid_field(where, f"too many circuits are in use for too many slots; {remedy}")
         return cars[order], order.tolist()
 
     def _resolve(self, request: SimulatedRequest, terms: Terms, where: str) -> Request:
@@ -134,6 +146,18 @@ class EvSimulation(Simulation):
             raise invalid_field(
                 f"{where}.{problem.field}", problem.detail.partition(": ")[2], code=problem.code
             ) from None
+
+
+def _loads_for(terms: Terms, cars: Records) -> int:
+    """For cars in the order of their arrival."""
+    if not terms.circuits or not len(cars):
+        return 0
+    wiring, block = Wiring(terms), BLOCK_SLOTS * terms.slot_seconds
+    outlets = np.unique(cars[list(hindsight.OUTLET)]).tolist()
+    limits = {row for outlet in outlets for row in wiring.taps_of(*outlet).rows.tolist()}
+    firsts, ends = cars["arrival"] // block, np.maximum.accumulate(cars["ends_at"] // block + 1)
+    blocks = int((ends - np.maximum(firsts, np.r_[0, ends[:-1]])).sum())
+    return blocks * BLOCK_SLOTS * len(limits)
 
 
 def _trial(terms: Terms, prices: Prices, cars: Records, order: list[int]) -> Trial:
