@@ -1,6 +1,5 @@
 """Keeps the tables of a book large enough, and its slots described, for whatever is asked of it."""
 
-import copy
 from bisect import bisect_left
 from collections.abc import Iterable
 from itertools import groupby
@@ -45,10 +44,12 @@ class Binder:
         return int(self.state["now"])
 
     def copy(self, *names: str) -> "Binder":
-        """With its own state and these tables. It shares the others."""
-        twin = copy.copy(self)
-        own = {name: resized(table := getattr(self.tables, name), len(table)) for name in ("state", *names)}
-        twin.tables, twin.state = self.tables._replace(**own), own["state"][0]
+        """With its own copy of these tables. It shares the others."""
+        twin = object.__new__(Binder)
+        vars(twin).update(vars(self))
+        own = {name: resized(table := getattr(self.tables, name), len(table)) for name in names}
+        twin.tables = self.tables._replace(**own)
+        twin.state = twin.tables.state[0] if "state" in own else self.state
         return twin
 
     def slots_until(self, moment: int) -> Records:
@@ -101,6 +102,11 @@ class Binder:
         if self.forecast and len(slots):
             starts = slots["start"] // self.terms.slot_seconds * self.terms.slot_seconds
             slots["forecast"] = self.forecast.log_prices(starts, self.terms.zone, self.terms.low)
+
+    def has_loads(self, start: int, end: int) -> bool:
+        length = BLOCK_SLOTS * self.terms.slot_seconds
+        blocks = range(start // length, end // length + 1)
+        return len(self.wiring._taps) == len(self.tables.taps) and self._blocks.issuperset(blocks)
 
     def add_loads(self, spans: Iterable[tuple[int, int]]) -> None:
         """Have a load for each limit that has been tapped so far, from each of these times to the other."""

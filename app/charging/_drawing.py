@@ -8,7 +8,7 @@ tells them apart.
 import math
 
 from app.charging.booking import Booking, Intake, Reading, _Resolution
-from app.charging.schedule import after, before, energy_of
+from app.charging.schedule import after, before, energy_between
 from app.charging.terms import JOULES_PER_KWH, LEAST_AC_WATTS, UNLIMITED, joules
 
 LEAST_SAMPLE = JOULES_PER_KWH // 10  # offered between two readings, before they say anything about what a car draws
@@ -24,11 +24,13 @@ TOTALS_TO_BE_SURE = 3  # an exact meter may show a round figure once or twice
 STEPS_PER_SAMPLE = 4
 
 
-def with_reading(booking: Booking, reading: Reading) -> Booking:
-    """The booking with what this reading shows. It has yet to be given the reading itself."""
-    booking = booking._replace(resolution=_resolution(booking, reading))
+def with_reading(booking: Booking, reading: Reading, stamp: int | None, margin: int) -> Booking:
+    """The booking with this reading, and all that it shows."""
+    if (resolution := _resolution(booking, reading)) != booking.resolution:
+        booking = booking._replace(resolution=resolution)
     intake = _intake(booking, reading)
-    return booking._replace(intake=intake, cushion=_cushion(booking, reading, intake.share if intake else 1.0))
+    cushion = _cushion(booking, reading, intake.share if intake else 1.0)
+    return booking._replace(reading=reading, reading_stamp=stamp, margin=margin, intake=intake, cushion=cushion)
 
 
 def _resolution(booking: Booking, reading: Reading) -> _Resolution:
@@ -45,16 +47,15 @@ def sure_step(booking: Booking) -> int:
 
 def _intake(booking: Booking, reading: Reading) -> Intake | None:
     last, step = booking.intake or Intake(UNLIMITED, 0, 0), booking.resolution.step
-    offer = after(before(booking.schedule, reading.at), last.at)
-    offered, drawn = energy_of(offer), reading.delivered - last.delivered
+    offered, drawn = energy_between(booking.schedule, last.at, reading.at), reading.delivered - last.delivered
     if offered < max(LEAST_SAMPLE, STEPS_PER_SAMPLE * sure_step(booking)):
         return booking.intake
     if drawn >= KEEPING_UP * offered or drawn < 0:
         return Intake(UNLIMITED, *reading)
     if drawn + step >= KEEPING_UP * offered:  # the meter may lag, and a longer sample will tell
         return booking.intake
-    seconds, is_asleep = sum(period.end - period.start for period in offer), drawn < ASLEEP * offered
-    ceiling = _ceiling(booking, drawn / seconds)
+    seconds = sum(period.end - period.start for period in after(before(booking.schedule, reading.at), last.at))
+    ceiling, is_asleep = _ceiling(booking, drawn / seconds), drawn < ASLEEP * offered
     sample = Intake(ceiling, *reading, is_asleep and booking.request.partial, offered, drawn, offered // seconds)
     return _joined(booking, last, sample) if _is_like(last, sample, step) else sample
 
@@ -72,12 +73,11 @@ def _joined(booking: Booking, last: Intake, sample: Intake) -> Intake:
     joined = sample._replace(offered=offered, drawn=drawn, first_offer=last.first_offer)
     if drawn < ASLEEP * offered:
         return joined
+    share = max(drawn / offered, LEAST_SHARE)
     is_proven = abs(sample.first_offer - last.first_offer) > OTHER_OFFER * last.first_offer
     if is_proven or (last.share < 1 and last.watts == UNLIMITED):
-        return joined._replace(watts=UNLIMITED, is_asleep=False, share=max(drawn / offered, LEAST_SHARE))
-    return (
-        joined._replace(share=max(drawn / offered, LEAST_SHARE)) if _lacks_phases(booking, drawn, offered) else joined
-    )
+        return joined._replace(watts=UNLIMITED, is_asleep=False, share=share)
+    return joined._replace(share=share) if _lacks_phases(booking, drawn, offered) else joined
 
 
 def _ceiling(booking: Booking, drawn_watts: float) -> int:

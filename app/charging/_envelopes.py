@@ -72,8 +72,8 @@ class Room:
         lots = list(chain.from_iterable(zip(held, wanted, strict=True)))
         periods, ends = flattened(chain.from_iterable(lots)), 3 * np.cumsum(list(map(len, lots)), dtype=np.int64)
         self._until = int(periods[1::3].max(initial=0))
-        binder.describe(self._until)
-        if binder.wiring.gauges:
+        binder.describe(self._until)  # so that the copy never has to grow
+        if binder.wiring.gauges and not binder.has_loads(binder.now, self._until):
             binder.add_loads(_spans(periods, binder.now))
         self.binder, self.parties = binder.copy("slots", "loads"), parties
         if alone:

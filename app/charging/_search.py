@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-EFFORT = 25_000_000  # cells looked at in one round: about a tenth of a second, during which no other call is served
+EFFORT = 24_000_000  # cells looked at in one round: about a tenth of a second, during which no other call is served
+COST_OF_CIRCUITS = 5  # they make a look at a cell so many times as slow
 PAUSE_SECONDS, LONGEST_PAUSE_SECONDS = 5, 60
 
 

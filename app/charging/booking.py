@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 from app.charging._original import Original
 from app.charging._rating import Rating
 from app.charging._share import Share
+from app.charging._tuples import quick_to_replace
 from app.charging.handover import SETTLED, Handover
 from app.charging.records import ANY_ENERGY, Decision, Progress, Reservation
 from app.charging.schedule import Schedule, energy_between, state_before
@@ -40,6 +41,9 @@ class _Resolution(NamedTuple):
     totals: int = 0
 
 
+_UNREAD = _Resolution()
+
+
 class Needs(NamedTuple):
     """A car's energy at some moment, in joules."""
 
@@ -48,6 +52,7 @@ class Needs(NamedTuple):
     taken: int
 
 
+@quick_to_replace
 class Booking(NamedTuple):
     id: str
     fingerprint: str  # of the body that created it, to tell a retry from a clash
@@ -72,7 +77,7 @@ class Booking(NamedTuple):
     amended_at: int | None = None
     rating: Rating | None = None
     counted: Share | None = None  # with which it is stored in its day, if it outlasted that
-    resolution: _Resolution = _Resolution()
+    resolution: _Resolution = _UNREAD
     cushion: tuple[int, int] = (0, 0)  # joules that are planned beyond what it is owed, and beyond what it wants
 
     @property

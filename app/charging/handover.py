@@ -6,6 +6,7 @@ It may hold any plan from its last confirmed one to the newest. Their upper edge
 from itertools import combinations
 from typing import NamedTuple
 
+from app.charging._tuples import quick_to_replace
 from app.charging.schedule import Schedule, after, upper_of
 from app.charging.terms import Outlet
 
@@ -21,6 +22,7 @@ class Replaced(NamedTuple):
     outlet: Outlet | None = None  # the one that it was made for, if the car's has changed since
 
 
+@quick_to_replace
 class Handover(NamedTuple):
     confirmed: int | None = None  # the revision
     since: int | None = None  # when the oldest plan that is not confirmed was published

@@ -36,8 +36,7 @@ def read(booking: Booking, reading: Reading, now: int) -> Booking:
     _check(booking, reading, now)
     if booking.status == "admitted" and booking.status_at(now) == "finished" and booking.request.overstays:
         booking = booking._replace(status="finished", request=booking.request._replace(left_at=booking.ends_at))
-    booking, margin = _drawing.with_reading(booking, reading), _margin(booking, reading, now)
-    return booking._replace(reading=reading, reading_stamp=stamp if stamp > now else None, margin=margin)
+    return _drawing.with_reading(booking, reading, stamp if stamp > now else None, _margin(booking, reading, now))
 
 
 def doubt_about(booking: Booking, reading: Reading, now: int) -> Implausible | None:

@@ -168,12 +168,14 @@ class Plans:
             self._search_from(None, _search.EFFORT)
 
     def _search_from(self, first: str | None, effort: int) -> None:
-        following = self.ledger._rearrange(effort, first)
+        following = self.ledger._rearrange(effort // (_search.COST_OF_CIRCUITS if self.terms.circuits else 1), first)
         self.search = Search(_search.next_round(self.now, self._busy_until), following) if following else None
 
     def _pin_envelopes(self) -> bool:
         """Says whether any car is pinned."""
-        self.ledger._keep_pins(pinned := {it.id: it for it in self._watched() if it.handover.pinned})
+        pinned = {it.id: it for it in self._watched() if it.handover.pinned} if self._in_handover else {}
+        if pinned or self.ledger._pins:
+            self.ledger._keep_pins(pinned)
         return bool(pinned)
 
     def _publish(self, shortfalls: Mapping[str, int] | None = None) -> None:

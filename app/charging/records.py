@@ -117,13 +117,15 @@ class Progress(NamedTuple):
         return cls(until, until, asked if request.departure else 0, asked or ANY_ENERGY)
 
 
-def _rows_of(kind: np.dtype[Any]) -> Any:
-    """A maker of rows for such a table, which takes their fields by name. Those left out are 0."""
-    names = kind.names or ()
+def _rows_of(names: Sequence[str]) -> Any:
+    """A maker of rows for one of the engine's tables, which takes these fields by name. Those left out are 0."""
     return namedtuple("Row", names, defaults=[0] * len(names))
 
 
-_CarRow = _rows_of(CAR)
+# A car's row has what it asked for, then its progress, and then what the engine keeps of it.
+_FIELDS = CAR.names or ()
+_Asked = _rows_of(_FIELDS[: _FIELDS.index(Progress._fields[0])])
+_ON_THE_BOOK = (0,) * len(_FIELDS[_FIELDS.index(Progress._fields[-1]) + 1 :])
 
 
 def as_cars(requests: Iterable[Request], progress: Iterable[Progress] | None = None) -> Records:
@@ -135,7 +137,7 @@ def as_cars(requests: Iterable[Request], progress: Iterable[Progress] | None = N
 
 def _row(request: Request, progress: Progress) -> tuple[Any, ...]:
     power, outlet, least = request.power, request.outlet, request.least_kwh
-    row: tuple[Any, ...] = _CarRow(
+    asked = _Asked(
         min_power=power.least,
         max_power=power.most,
         step=power.step,
@@ -153,9 +155,8 @@ def _row(request: Request, progress: Progress) -> tuple[Any, ...]:
         least=joules(least) if least else 0,
         leaves_at=request.left_at or (NEVER if request.overstays else request.departure),
         need=NEVER,
-        **progress._asdict(),
     )
-    return row
+    return *asked, *progress, *_ON_THE_BOOK
 
 
 def earnings(cars: Records) -> NDArray[np.float64]:

@@ -23,7 +23,7 @@ from app.charging.site import Site
 from app.charging.terms import Outlet, Power
 from app.charging.wiring import Gauge
 
-_Party = _rows_of(PARTY)
+_Party = _rows_of(PARTY.names or ())
 
 
 class Step(NamedTuple):

@@ -123,10 +123,10 @@ def energy_between(schedule: Schedule, since: int, until: int) -> int:
 
 def state_before(schedule: Schedule, moment: int) -> tuple[bool, int]:
     """Whether the car was charging just before this time, and since when it was or was not."""
-    on, since, past = False, 0, before(schedule, moment)
-    for (start, end, _), (until, _, _) in pairwise((*past, (moment, 0, 0))):
-        on, since = state_after(on, since, start, end, until)
-    return on, since
+    first = count = bisect_left(schedule, (moment,))
+    while first > 1 and schedule[first - 2].end == schedule[first - 1].start:
+        first -= 1
+    return state_after(False, 0, schedule[first - 1].start, schedule[count - 1].end, moment) if count else (False, 0)
 
 
 def differ_until(one: Schedule, other: Schedule) -> int:

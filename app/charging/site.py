@@ -12,7 +12,6 @@ from app.charging._binder import Binder, resized
 from app.charging._envelopes import Room
 from app.charging.engine import events, pins, rows
 from app.charging.engine.book import (
-    CAR,
     FIRST_COME,
     FORECAST,
     NEVER,
@@ -43,7 +42,6 @@ from app.charging.terms import Power, Request, Terms
 POLICIES = {"first_come": FIRST_COME, "threshold": THRESHOLD, "forecast": FORECAST}
 _NO_RUNS = all_runs((), (), 0)
 _NO_VERDICTS: Records = np.zeros(0, VERDICT)
-_PROGRESS = CAR[list(Progress._fields)]  # a car's row, seen as those fields alone
 _MOST_PLAIN_PLEDGES = 100
 
 
@@ -85,7 +83,7 @@ class Site:
 
     def copy(self) -> "Site":
         twin = copy.copy(self)
-        twin._binder = self._binder.copy("slots", "cars", "cells", "loads")
+        twin._binder = self._binder.copy("state", "slots", "cars", "cells", "loads")
         return twin
 
     def check_capacity(self) -> None:
@@ -117,7 +115,7 @@ class Site:
         start, end = max(request.arrival, request.asked_at), progress.ends_at
         end += OVERSTAY_MARGIN_SECONDS * request.overstays
         self._binder.make_space(1, (end - start) // self.terms.slot_seconds + 2 + len(self._binder.cuts), end)
-        if self.wiring.gauges:
+        if self.wiring.gauges and not self._binder.has_loads(start, end):
             self._binder.add_loads([(start, end)])
         self._renew_credit(request.asked_at)
         if debt:
@@ -149,7 +147,7 @@ class Site:
         self._run(events.REVISE, until=due)
 
     def next_revision(self) -> int | None:
-        moment = events.next_revision(self._tables)
+        moment = events.next_revision(self._binder.tables) if self.terms.pull_forward else NEVER
         return None if moment == NEVER else moment
 
     def refit(self, newcomers: Records = NO_CARS, *, move_others: bool) -> None:
@@ -167,11 +165,7 @@ class Site:
 
     def update(self, number: int, progress: Progress) -> bool:
         """Say where a car stands. False, with nothing changed, if it stays longer than this book has cells for."""
-        cars = self._tables.cars
-        if progress.ends_at > self._tables.slots[cars[number]["last_slot"] - 1]["end"]:
-            return False
-        cars.view(_PROGRESS)[number] = progress
-        return True
+        return rows.update(self._binder.tables, number, progress[:])
 
     def pin(self, number: int, periods: Iterable[Period]) -> None:
         """Pin a car at the upper edge of these periods, instead of what was. With none, it is free again."""
@@ -297,6 +291,7 @@ def compile_engine() -> None:
     site.next_revision()
     site.check_capacity()
     site.list_prices(site.slots())
+    site.update(0, Progress(3600, 3600, 0, 0))
     site.pin(0, ())
     room = site.room(np.zeros(1, PARTY), [()], [site.plan(0)[0]], alone=True)
     room.send_whole(np.zeros(1, np.int64))

@@ -55,9 +55,9 @@ class Wiring:
         """These cars, each with its way to the grid."""
         if not self.gauges or not len(cars):
             return cars
-        cars = cars.copy()
-        outlets = zip(*(cars[name].tolist() for name in ("circuit", "lines", "volts", "phases")), strict=True)
-        cars["first_tap"], cars["end_tap"] = np.array(list(map(self._span_of, outlets))).T
+        cars = np.ascontiguousarray(cars).view(np.uint8).copy().view(cars.dtype)  # NumPy would copy field by field
+        outlets = zip(*[cars[name].tolist() for name in ("circuit", "lines", "volts", "phases")], strict=True)
+        cars["first_tap"], cars["end_tap"] = zip(*map(self._span_of, outlets), strict=True)
         return cars
 
     def way_from(self, outlet: Outlet) -> tuple[int, int, int, int, int]:

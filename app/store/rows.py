@@ -1,6 +1,7 @@
 """Between table rows and the objects that they store."""
 
 from functools import lru_cache
+from operator import attrgetter
 from typing import Any
 
 from sqlalchemy import Row
@@ -8,13 +9,31 @@ from sqlalchemy import Row
 from app.charging._original import Original
 from app.charging._rating import Rating
 from app.charging._share import Share
-from app.charging.booking import Booking, Change, Intake, Reading, _Resolution
+from app.charging.booking import _UNREAD, Booking, Change, Intake, Reading, _Resolution
 from app.charging.forecast import Forecast
 from app.charging.handover import SETTLED, Handover, Replaced
 from app.charging.records import Decision, Prices, Reservation
 from app.charging.schedule import Schedule, from_rows
 from app.charging.terms import Charger, Outlet, Power, Request
 from app.charging.wiring import Gauge
+
+# By its name in a row's `details`: where a booking has it, and what it is when left out.
+_DETAILS = {
+    **{name: (name, None) for name in ("offer_value", "reading_stamp", "intake", "original", "amended_at", "rating")},
+    "counted": ("counted", None),
+    "margin": ("margin", 0),
+    "resolution": ("resolution", _UNREAD),
+    "cushion": ("cushion", (0, 0)),
+    "obstacle": ("decision.obstacle", None),
+    "least_kwh": ("request.least_kwh", None),
+    "overstays": ("request.overstays", False),
+    "value_per_kwh": ("request.value_per_kwh", None),
+    "valued": ("request.valued", True),
+    "circuit": ("request.outlet.circuit", None),
+    "lines": ("request.outlet.lines", ()),
+}
+_details_of = attrgetter(*(path for path, _ in _DETAILS.values()))
+_PLAIN = tuple(plain for _, plain in _DETAILS.values())
 
 
 def booking_from(row: Row[Any]) -> Booking:
@@ -117,27 +136,10 @@ def handover_row(booking: Booking) -> dict[str, Any]:
 
 
 def _details(booking: Booking) -> dict[str, Any]:
-    request = booking.request
-    details = {
-        "least_kwh": request.least_kwh,
-        "overstays": request.overstays or None,
-        "value_per_kwh": request.value_per_kwh,
-        "valued": None if request.valued else False,
-        "circuit": request.outlet.circuit,
-        "lines": request.outlet.lines or None,
-        "obstacle": booking.decision.obstacle,
-        "offer_value": booking.offer_value,
-        "reading_stamp": booking.reading_stamp,
-        "intake": booking.intake,
-        "margin": booking.margin or None,
-        "original": booking.original,
-        "amended_at": booking.amended_at,
-        "rating": booking.rating,
-        "counted": booking.counted,
-        "resolution": booking.resolution if booking.resolution != _Resolution() else None,
-        "cushion": booking.cushion if any(booking.cushion) else None,
-    }
-    return {name: value for name, value in details.items() if value is not None}
+    """Whatever differs from the plainest of requests."""
+    if (values := _details_of(booking)) == _PLAIN:
+        return {}
+    return {name: value for name, value, plain in zip(_DETAILS, values, _PLAIN, strict=True) if value != plain}
 
 
 @lru_cache(maxsize=4096)

@@ -22,6 +22,7 @@ Ints = NDArray[np.int64]
 Runs = Ints
 START, HELD, PLANNED = range(3)
 RUN, PERIOD = 4, 3  # numbers in each
+Progress = tuple[int, int, int, int, int, int, bool, int, int, bool, bool]
 
 
 @entry_point
@@ -52,6 +53,19 @@ def restore(tables: Tables, cars: Table[Car], runs: Runs, ends: Ints) -> None:
     for number in range(len(cars)):
         _restore_car(book, enter(book, cars[number]), runs, first, RUN * ends[number])
         first = RUN * ends[number]
+
+
+@entry_point
+def update(tables: Tables, number: int, progress: Progress) -> bool:
+    """Say where a car stands. False, with nothing changed, if it stays longer than it has cells for."""
+    book = open_book(tables)
+    stays_until, ends_at, owed, wanted, taken, intake, on, since, stops_at, pinned, waiting = progress
+    car = book.cars[number]
+    if ends_at > book.slots[car.last_slot - 1].end:
+        return False
+    car.stays_until, car.ends_at, car.owed, car.wanted, car.taken = stays_until, ends_at, owed, wanted, taken
+    car.intake, car.on, car.since, car.stops_at, car.pinned, car.waiting = intake, on, since, stops_at, pinned, waiting
+    return True
 
 
 @entry_point
