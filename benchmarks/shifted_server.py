@@ -15,7 +15,9 @@ def prepare_and_shift(settings, prepare=serve.prepare):
     prepare(settings)
 
     import app.api.main
+    from app.service import _timekeeper
 
+    _timekeeper.DOUBT_SECONDS = 0  # this clock jumps on purpose, so there is no need to see whether it comes back
     with Path(os.environ["CLOCK_OFFSET_FILE"]).open("rb") as file:
         offset = memoryview(mmap.mmap(file.fileno(), 8, access=mmap.ACCESS_READ)).cast("d")
     app.api.main.Clock = partial(app.api.main.Clock, source=lambda: time.time() + offset[0])

@@ -48,8 +48,8 @@ def _as_of(limits: Iterable[Limit], now: int) -> tuple[Limit, ...]:
 
 
 def _was_changed_after(booking: Booking, now: int) -> bool:
-    request, reading, reservation = booking.request, booking.reading, booking.reservation
-    moments = request.asked_at, request.left_at, reading and reading.at, reservation and reservation.as_of
+    request, reservation = booking.request, booking.reservation
+    moments = request.asked_at, request.left_at, booking.heard_at, reservation and reservation.as_of
     return max(moment or 0 for moment in (*moments, booking.handover.since)) > now
 
 
@@ -66,6 +66,8 @@ def _restated(booking: Booking, now: int, slot_seconds: int) -> Booking:
         booking, request = booking._replace(status="admitted"), request._replace(left_at=None)
     if booking.reading and booking.reading.at > now:
         booking = booking._replace(reading=booking.reading._replace(at=now), reading_stamp=None, intake=None)
+    if booking.activity and booking.activity.heard_at > now:
+        booking = booking._replace(activity=booking.activity._replace(heard_at=now, since=now, flat_since=now))
     came_ahead = now < request.arrival <= request.asked_at
     request = request._replace(asked_at=min(request.asked_at, now), arrival=now if came_ahead else request.arrival)
     handover = handover._replace(

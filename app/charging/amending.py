@@ -157,6 +157,7 @@ def _decide_afresh(old: Booking, new: Booking, now: int, ledger: Ledger, *, lost
         least_kwh=least and min(needed / JOULES_PER_KWH, max(0.0, least - delivered / JOULES_PER_KWH)),
     )
     progress = progress._replace(owed=needed, ends_at=progress.stays_until, pinned=False, waiting=False)
+    progress = progress._replace(wanted=max(needed, progress.wanted - new.allowance), rest=0, allowance=0)
     debt = _debt(old, new, now, lost)
     if _terms(old)[:2] != _terms(new)[:2] and _pays_as_well(old, new):
         ledger.site.withdraw_credit(debt)  # as if it cancelled and asked again, or an empty site could refuse the move
@@ -167,7 +168,8 @@ def _decide_afresh(old: Booking, new: Booking, now: int, ledger: Ledger, *, lost
     if not decision.admitted:
         return decision, Granted(old)
     ledger.add(new.id)
-    owed = int(ledger.site.cars[-1]["owed"])
+    new = new._replace(allowance=int(ledger.site.cars[-1]["allowance"]))
+    owed = min(needed, int(ledger.site.cars[-1]["owed"]) - new.allowance)
     part = delivered + owed + lost * (owed == needed) if owed else min(old.promised, delivered)
     return decision, Granted(_promised(new, part, threshold), ledger)
 

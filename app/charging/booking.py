@@ -6,13 +6,17 @@ from typing import Literal, NamedTuple
 from app.charging._original import Original
 from app.charging._rating import Rating
 from app.charging._share import Share
+from app.charging._signs import Activity, Rest
 from app.charging._tuples import quick_to_replace
+from app.charging.engine.book import DRAWING, FULL, STALLED
 from app.charging.handover import SETTLED, Handover
 from app.charging.records import ANY_ENERGY, Decision, Progress, Reservation
 from app.charging.schedule import Schedule, energy_between, state_before
 from app.charging.terms import JOULES_PER_KWH, UNLIMITED, Charger, Request, joules
 
 Status = Literal["admitted", "rejected", "finished", "cancelled"]
+
+_RESTS = {None: DRAWING, "full": FULL, "stalled": STALLED, "faulted": STALLED}
 
 
 class Reading(NamedTuple):
@@ -79,6 +83,8 @@ class Booking(NamedTuple):
     counted: Share | None = None  # with which it is stored in its day, if it outlasted that
     resolution: _Resolution = _UNREAD
     cushion: tuple[int, int] = (0, 0)  # joules that are planned beyond what it is owed, and beyond what it wants
+    allowance: int = 0  # joules that are reserved to make up for settling
+    activity: Activity | None = None
 
     @property
     def promised(self) -> int:
@@ -87,13 +93,24 @@ class Booking(NamedTuple):
         return joules(self.request.energy_kwh) if self.part is None else self.part
 
     @property
+    def rest(self) -> Rest | None:
+        """Why it draws nothing of what it is offered, if it does not."""
+        return self.activity.rest if self.activity else None
+
+    @property
+    def heard_at(self) -> int:
+        """The time of its last reading, whether or not that had a total."""
+        read_at = self.reading.at if self.reading else 0
+        return self.activity.heard_at if self.activity and self.activity.heard_at > read_at else read_at
+
+    @property
     def ends_at(self) -> int | None:
         """When it ends or ended; None if it was rejected."""
         if self.status == "rejected":
             return None
         if self.request.left_at is not None:
             return self.request.left_at
-        return self.request.stays_until(self.reading.at if self.reading else 0)
+        return self.request.stays_until(self.heard_at) if self.request.overstays else self.request.departure
 
     @property
     def holds_until(self) -> int:
@@ -114,8 +131,10 @@ class Booking(NamedTuple):
         return "finished" if self.status == "admitted" and (self.ends_at or 0) <= now else self.status
 
     def delivered_at(self, moment: int) -> int:
-        """The energy so far, taking the car to have followed its plan since the last reading."""
+        """The energy so far, taking the car to have followed its plan since the last reading, unless it rests."""
         at, delivered = self.reading or (0, 0)
+        if self.activity and self.activity.rest:
+            moment = min(moment, max(at, self.activity.since))
         if moment < at:
             return delivered - energy_between(self.schedule, moment, at)
         return delivered + energy_between(self.schedule, at, moment)
@@ -128,21 +147,28 @@ class Booking(NamedTuple):
         request, taken = self.request, self.delivered_at(now)
         if self.status_at(now) != "admitted":
             return Needs(0, 0, taken)
-        owed, wanted = self.promised + self.cushion[0], joules(request.energy_kwh) + self.margin + self.cushion[1]
+        owed = self.promised + self.cushion[0] + self.allowance
+        wanted = joules(request.energy_kwh) + self.margin + self.cushion[1] + self.allowance
         wanted = max(0, wanted - taken) if request.energy_kwh else ANY_ENERGY
         return Needs(max(0, owed - taken) if request.departure > now else 0, wanted, taken)
 
     def progress_at(self, now: int) -> Progress:
-        target, handover = self.target, self.handover
+        target, handover, activity = self.target, self.handover, self.activity
+        on, since = state_before(self.schedule, now)
+        if activity and not (on or activity.rest) and since <= activity.since:  # it needs no pause after its own
+            since = 0
         return Progress(
             self.ends_at or 0,
             self.holds_until,
             *self.needs_at(now),
             self.intake.watts if self.intake else UNLIMITED,
-            *state_before(self.schedule, now),
+            on,
+            since,
             target[-1].end if target else 0,
             handover.pinned,
             handover.target is not None,
+            _RESTS[activity and activity.rest],
+            self.allowance,
         )
 
 

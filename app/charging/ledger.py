@@ -3,12 +3,14 @@
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
+import numpy as np
+
 from app.charging import _envelopes, limits
 from app.charging._envelopes import Stray
 from app.charging.booking import Booking
 from app.charging.engine.book import NEVER
 from app.charging.engine.rows import START
-from app.charging.records import Pledges, Prices, Reservation, all_runs, as_cars
+from app.charging.records import Pledges, Prices, Records, Reservation, all_runs, as_cars
 from app.charging.rollout import _envelope, _holder_of
 from app.charging.schedule import Period, Schedule
 from app.charging.site import Site
@@ -83,6 +85,16 @@ class Ledger:
     def take_revised(self) -> dict[str, tuple[Schedule, Reservation]]:
         """Each car whose cells were written since the last call, with its plan from now on and its reservation."""
         return {self.ids[number]: self.site.plan(number) for number in self.site.take_revised()}
+
+    def _car(self, id: str) -> Records:
+        return self.site.cars[self._numbers[id]]
+
+    def _planned_now(self) -> dict[str, int]:
+        """For each car that the book has power for in the running slot."""
+        cars, running = self.site.cars, self.site._state["running"]
+        numbers = np.flatnonzero(cars["present"] & (cars["first_slot"] <= running))
+        watts = self.site._tables.cells["planned"][cars["cell"][numbers] + running]
+        return {self.ids[number]: it for number, it in zip(numbers.tolist(), watts.tolist(), strict=True) if it}
 
     def _rearrange(self, effort: int, first: str | None) -> str | None:
         number = self.site._rearrange(effort, self._numbers.get(first or ""))

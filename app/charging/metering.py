@@ -6,8 +6,9 @@ from app.charging._drawing import HEADROOM as HEADROOM
 from app.charging._drawing import KEEPING_UP as KEEPING_UP
 from app.charging._drawing import LEAST_SAMPLE as LEAST_SAMPLE
 from app.charging.booking import Booking, Reading
+from app.charging.engine.rows import HELD
 from app.charging.profiles import utc_text
-from app.charging.schedule import Schedule, energy_between
+from app.charging.schedule import Schedule, energy_between, from_steps
 from app.charging.terms import JOULES_PER_KWH, METER_TOLERANCE, NEGLIGIBLE_JOULES, joules
 
 CLOCK_SKEW_SECONDS = 300  # how far ahead of ours a charger's clock may run
@@ -25,8 +26,7 @@ class Implausible(Exception):
 
 def read(booking: Booking, reading: Reading, now: int) -> Booking:
     """The booking with this reading, or the very same booking if the reading is no news."""
-    if reading.at > now + CLOCK_SKEW_SECONDS:
-        raise Implausible("reading_in_future", "at", f"is in the future; it is now {utc_text(now)}")
+    _check_time(reading.at, now)
     stamp, reading = reading.at, Reading(min(reading.at, now), reading.delivered)
     if (latest := booking.reading) and (
         reading.at < latest.at
@@ -51,6 +51,11 @@ def shortfall_under(booking: Booking, future: Schedule, now: int) -> int:
     """What this plan leaves of the promise. Once the departure has passed, no plan changes that."""
     if booking.status != "admitted" or not (departure := booking.request.departure):
         return booking.shortfall
+    if booking.rest == "full":
+        return 0
+    if booking.rest and booking.reservation:  # it has no plan while others borrow what it holds
+        steps = booking.reservation.runs(booking.request.arrival, now)[:, : HELD + 1].tolist()
+        future = from_steps(steps, start=max(now, booking.request.arrival), end=departure)
     if departure <= now:
         return _worth_reporting(min(booking.shortfall, booking.owed_at(departure)))
     return _worth_reporting(booking.owed_at(now) - energy_between(future, now, departure))
@@ -62,6 +67,8 @@ def shortfall_after(old: Booking, new: Booking, closed_at: int) -> int:
     Leaving early causes none. What stays is the shortfall so far, unless the meter shows less, and is at least what
     the car's full power could not have given by the departure.
     """
+    if new.rest == "full":
+        return 0
     request, closed_at = new.request, min(closed_at, new.request.departure)
     at_most = new.owed_at(closed_at)
     at_least = at_most if not new.reading or new.reading.at <= closed_at else new.promised - new.reading.delivered
@@ -72,6 +79,11 @@ def shortfall_after(old: Booking, new: Booking, closed_at: int) -> int:
 
 def _worth_reporting(energy: int) -> int:
     return energy if energy >= NEGLIGIBLE_JOULES else 0
+
+
+def _check_time(at: int, now: int) -> None:
+    if at > now + CLOCK_SKEW_SECONDS:
+        raise Implausible("reading_in_future", "at", f"is in the future; it is now {utc_text(now)}")
 
 
 def _check(booking: Booking, reading: Reading, now: int) -> None:

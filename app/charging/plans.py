@@ -7,7 +7,8 @@ import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from app.charging import _search, metering, rollout, schedule
+from app.charging import _search, _settling, metering, rollout, schedule
+from app.charging._drawing import WATT_HOUR
 from app.charging._search import Search
 from app.charging.booking import Booking, Change
 from app.charging.handover import Handover, Replaced, _after_replugging, _is_at_charger
@@ -17,7 +18,7 @@ from app.charging.records import Pledges, Prices
 from app.charging.rollout import Holder, Overload, Step, _holder_of
 from app.charging.schedule import Schedule
 from app.charging.site import Site
-from app.charging.terms import Terms
+from app.charging.terms import Terms, joules
 
 REBUILD_SECONDS = 86_400  # a ledger only grows, so it is built afresh this often
 _BYTES_PER_BOOKING = 2500  # about, with a plan of a dozen periods
@@ -35,12 +36,14 @@ class Plans:
         revise_at: int | None = None,
         cuts: tuple[int, ...] = (),
         search: Search | None = None,
+        settled_at: int = 0,
     ) -> None:
         self.terms, self.prices, self.now, self.revise_at, self.cuts = terms, prices, now, revise_at, cuts
         self.bookings = {booking.id: booking for booking in bookings}  # in the order of admission
         self.touched: dict[str, Booking] = {}  # what the caller has yet to store
         self.changes: list[Change] = []  # and to publish, in this order
         self.search, self._pledges = search, pledges
+        self.settled_at = settled_at  # until then, some car may still draw power that it has given up
         self._busy_until = now  # the time to which the present call is taking it
         self._ledger: Ledger | None = None
         self._in_handover = {id: it.holds_until for id, it in self.bookings.items() if _needs_watching(it.handover)}
@@ -74,7 +77,10 @@ class Plans:
         for booking in (waiting := self._waiting()):
             if self.now < booking.request.departure <= moment:
                 self._keep(booking._replace(shortfall=metering.shortfall_after(booking, booking, moment)))
+        if self.terms.settle_seconds:
+            self._note_falls_until(moment)
         if any(booking.holds_until > moment for booking in reversed(self.bookings.values())):
+            waiting = [*waiting, *self._held_back_until(moment)] if self.terms.settle_seconds else waiting
             ledger, self.now = self.ledger, moment
             ledger.site.advance(moment)
             self._keep_reservations()
@@ -100,6 +106,38 @@ class Plans:
         self.changes.clear()
         if any(limit.end < self.now for limit in self.terms.limits):
             self.terms = replace(self.terms, limits=tuple(it for it in self.terms.limits if it.end >= self.now))
+
+    def _note_falls_until(self, moment: int) -> None:
+        since = max(self.now, moment - self.terms.settle_seconds)
+        for booking in self.bookings.values():
+            for plan in (booking.schedule, *(it.schedule for it in booking.handover.earlier)):
+                if plan and plan[-1].end > since:
+                    self._note_fall(_settling.last_fall(plan, since, moment))
+
+    def _note_fall(self, moment: int) -> None:
+        if moment and self.terms.settle_seconds:
+            self.settled_at = max(self.settled_at, moment + self.terms.settle_seconds)
+
+    def _held_back_until(self, moment: int) -> list[Booking]:
+        """The cars whose plans may give less before this time than the book counts, since a rise of theirs waits."""
+        ledger, now = self.ledger, self.now
+        present = [it for it in self.bookings.values() if it.id in ledger and it.holds_until > moment]
+        if self.site._binder.slots_until(now)[0]["end"] <= moment:
+            return present
+        planned = ledger._planned_now()
+        return [it for it in present if it.id in planned and _settling.watts_at(it.schedule, now) < planned[it.id]]
+
+    def _settled(self, plans: dict[str, tuple[Schedule, Schedule]]) -> None:
+        """Hold back the rises that are due at once. In the ordered feed, a decrease counts once it is published."""
+        now, seconds = self.now, self.terms.settle_seconds
+        for id, (old, new) in plans.items() if not self.terms.confirm_plans else ():
+            if _settling.watts_at(new, now) < _settling.watts_at(old, now) or self.bookings[id].handover.earlier:
+                self._note_fall(now)
+        for id, (old, new) in plans.items():
+            if new != old:
+                power, future = self.bookings[id].request.power, schedule.after(new, now)
+                future = _settling.held_back(future, old, power, now=now, until=self.settled_at, seconds=seconds)
+                plans[id] = old, schedule.revised(old, now, future)
 
     def _build(self, bookings: Iterable[Booking]) -> Ledger:
         return Ledger(self.terms, self.prices, now=self.now, bookings=bookings, pledges=self.pledges, cuts=self.cuts)
@@ -185,15 +223,25 @@ class Plans:
         """
         now, shortfalls, revised = self.now, dict(shortfalls or {}), self.ledger.take_revised()
         ids = {*revised, *shortfalls, *[booking.id for booking in self._waiting()]}
-        plans: dict[str, tuple[Schedule, Schedule]] = {}
+        plans, seconds = dict[str, tuple[Schedule, Schedule]](), self.terms.settle_seconds
         for id in revised if len(ids) == len(revised) else self.ledger.in_order(ids):
             booking = self.bookings[id]
-            future, reservation = revised.get(id) or (schedule.after(booking.target, now), booking.reservation)
+            future = schedule.after(booking.target, now) if id not in revised else revised[id][0]
+            future = _settling.delayed(future, seconds, now) if seconds and id in revised else future
             plans[id] = booking.schedule, schedule.revised(booking.schedule, now, future)
-            shortfalls.setdefault(id, booking.shortfall)
-            shortfall = metering.shortfall_under(booking, future, now)
-            if shortfall != booking.shortfall or reservation != booking.reservation:
-                self.touched[id] = self.bookings[id] = booking._replace(shortfall=shortfall, reservation=reservation)
+        if seconds:
+            self._settled(plans)
+        for id, (_, plan) in plans.items():
+            new = old = self.bookings[id]
+            shortfalls.setdefault(id, old.shortfall)
+            if id in revised and revised[id][1] != old.reservation:
+                new = old._replace(reservation=revised[id][1])
+            if id in revised and old.request.needs_all:
+                new = self._with_grown_promise(new)
+            if (shortfall := metering.shortfall_under(new, plan, now)) != old.shortfall:
+                new = new._replace(shortfall=shortfall)
+            if new is not old:
+                self.touched[id] = self.bookings[id] = new
         issued = self._roll_out(plans)
         for id in plans:
             booking = self.bookings[id]
@@ -202,6 +250,19 @@ class Plans:
         if any(self.bookings[id].handover.pinned for id in issued):  # their chargers may now hold more
             self._pin_envelopes()
         self._schedule()
+
+    def _with_grown_promise(self, booking: Booking) -> Booking:
+        """The book says so by what the car is owed, which has come closer to what it wants."""
+        car, request = self.ledger._car(booking.id), booking.request
+        grown = booking._replace(allowance=int(car["allowance"]))
+        if request.partial and request.departure > self.now and booking.status == "admitted":
+            asked, lack = joules(request.energy_kwh), int(car["wanted"] - car["owed"]) - booking.margin
+            part = asked if lack <= 0 else (asked - lack) // WATT_HOUR * WATT_HOUR
+            grown = grown._replace(part=max(booking.promised, part))
+        if grown == booking:
+            return booking
+        car["owed"] = grown.needs_at(self.now).owed  # which rounding may have lowered
+        return grown
 
     def _keep_reservations(self) -> None:
         """Note the reservations that have changed with no change of plan."""

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from app.charging.engine.book import CAR, NEVER, SITE
+from app.charging.engine.book import CAR, DRAWING, NEVER, SITE
+from app.charging.engine.lending import plans
 from app.charging.engine.rows import HELD, PLANNED, START, Runs
 from app.charging.forecast import Forecast
 from app.charging.terms import JOULES_PER_KWH, UNLIMITED, Reason, Request, joules
@@ -19,7 +20,7 @@ Records: TypeAlias = Any  # a NumPy array with one of the engine's record types,
 REASONS: tuple[Reason | None, ...] = (None, "below_threshold", "no_capacity", "stay_too_short")
 STORED_WATTS = np.dtype("<i4")
 NO_CARS: Records = np.zeros(0, CAR)
-ANY_ENERGY = 10**16  # what a driver wants who names no amount
+ANY_ENERGY = plans.ANY_ENERGY  # what a driver wants who names no amount
 
 
 class Prices(NamedTuple):
@@ -110,6 +111,8 @@ class Progress(NamedTuple):
     stops_at: int = NEVER
     pinned: bool = False
     waiting: bool = False
+    rest: int = DRAWING
+    allowance: int = 0
 
     @classmethod
     def at_first(cls, request: Request) -> "Progress":
@@ -153,6 +156,7 @@ def _row(request: Request, progress: Progress) -> tuple[Any, ...]:
         density=request.density,
         partial=least is not None,
         least=joules(least) if least else 0,
+        needs_all=request.needs_all,
         leaves_at=request.left_at or (NEVER if request.overstays else request.departure),
         need=NEVER,
     )

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.charging import _envelopes
+from app.charging import _envelopes, _settling
 from app.charging._envelopes import Former, Room
 from app.charging.booking import Booking
 from app.charging.engine.rollout import PARTY
@@ -135,6 +135,7 @@ class _Rollout:
         self, site: Site, plans: Mapping[str, tuple[Schedule, Schedule]], holders: Mapping[str, Holder], in_order: bool
     ) -> None:
         self._now, self._keys, self._in_order = site.now, list(plans), in_order
+        self._settle_seconds = site.terms.settle_seconds
         self._sent, self._new = [old for old, _ in plans.values()], [new for _, new in plans.values()]
         self._holders = [holders.get(key) or Holder() for key in plans]
         self._room, self._strays = _survey(site, self._holders, self._sent, self._new, alone=False)
@@ -194,7 +195,7 @@ class _Rollout:
         return Step(self._keys[car], plan, interim=plan != self._new[car])
 
     def _most_now(self, car: int) -> Schedule:
-        holder, most = self._holders[car], self._room.most_now(car)
+        holder, most = self._holders[car], _settling.delayed(self._room.most_now(car), self._settle_seconds, self._now)
         if exceeds(new := after(self._new[car], self._now), most):
             least, _, step = holder.power  # which may have been corrected since the earlier plans
             held = reduce(upper_of, _plans_in(holder.earlier or ()), after(self._sent[car], self._now))

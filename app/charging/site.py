@@ -54,7 +54,7 @@ class Site:
         self._credit_until = 0
         state = self._state
         state["policy"], state["guard_ratio"] = POLICIES[terms.policy], terms.guard_ratio
-        state["low"], state["high"] = terms.low, terms.high
+        state["low"], state["high"], state["settle_seconds"] = terms.low, terms.high, terms.settle_seconds
         self.reprice(prices)
         self.restore_runs(NO_CARS, *_NO_RUNS)
 
@@ -274,6 +274,7 @@ class Site:
         """All that follows from `pull_forward`, which says that the backend takes new plans at any time."""
         state, terms, lends = self._state, self.terms, self.terms.pull_forward
         state["lends"], state["starter"] = lends, terms.starter
+        state["fair"], state["until_full"] = terms.fair, lends and terms.until_full
         state["least_promise"] = 0 if lends else 1
         state["moves_to_admit"] = lends and state["has_forecast"]
         state["reserves_late"] = lends and terms.low == terms.high

@@ -6,8 +6,9 @@ Every method either refuses before it changes anything, or succeeds.
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from app.charging import amending, limits, metering, schedule
+from app.charging import _activity, _settling, amending, limits, metering, schedule
 from app.charging._rating import Rating
+from app.charging._signs import Signs
 from app.charging.amending import Refused as Refused
 from app.charging.booking import Booking, Reading, Status
 from app.charging.engine.rows import HELD, PLANNED
@@ -56,7 +57,10 @@ class Station(Plans):
         """The booking that `admit` would make."""
         trial = self.site.copy()
         booking = _decided(trial, "", "", request, charger)
-        return booking._replace(schedule=trial.plan(len(trial.cars) - 1)[0] if booking.decision.admitted else ())
+        plan = trial.plan(len(trial.cars) - 1)[0] if booking.decision.admitted else ()
+        plan = _settling.delayed(plan, seconds := self.terms.settle_seconds, self.now)
+        plan = _settling.held_back(plan, (), request.power, now=self.now, until=self.settled_at, seconds=seconds)
+        return booking._replace(schedule=plan)
 
     def admit(
         self,
@@ -87,6 +91,7 @@ class Station(Plans):
         if ended.revision == booking.revision and shortfall > booking.shortfall:
             ended = self._report(ended)
         if status == "cancelled":
+            self._note_fall(self.now if _settling.watts_at(booking.schedule, self.now) else 0)
             ledger.site.withdraw_credit(request.density * booking.owed_at(self.now) / JOULES_PER_KWH)
         if ended.holds_until > self.now:
             self._replan(self._pinned(ended))
@@ -99,25 +104,35 @@ class Station(Plans):
 
     def finish(self, booking: Booking, reading: Reading | None) -> tuple[Booking, metering.Implausible | None]:
         """The car has left, before its booking ended or after. It also says why, if the reading was left out."""
+        reading = reading and reading._replace(delivered=_activity.total_of(booking, reading.delivered, self.now))
         doubt = metering.doubt_about(booking, reading, self.now) if reading else None
         reading = None if doubt else reading
         if booking.status_at(self.now) == "admitted":
             return self.end(booking, "finished", reading), doubt
         if booking.handover.is_open:
             booking = self._release(booking)
-        return self.meter(booking, reading) if reading else booking, doubt
+        return self._take(booking, metering.read(booking, reading, self.now)) if reading else booking, doubt
 
     def meter(self, booking: Booking, reading: Reading) -> Booking:
         """Plan the rest from what the car has really had. It raises `Implausible` for a reading that cannot be true."""
-        if (metered := metering.read(booking, reading, self.now)) is booking:
+        if booking.activity or booking.request.needs_all or self.terms.fair or self.terms.until_full:
+            return self._observe(booking, Signs(reading.at), reading.delivered)
+        return self._take(booking, metering.read(booking, reading, self.now))
+
+    def _observe(self, booking: Booking, signs: Signs, counter: int | None) -> Booking:
+        """The same, with whatever else its charger reports, and for a counter that may freeze or restart."""
+        return self._take(booking, _activity.observe(booking, signs, counter, self.now))
+
+    def _take(self, booking: Booking, metered: Booking) -> Booking:
+        if metered is booking:
             return booking
         now, closed_at = self.now, min(booking.request.departure, metered.ends_at or 0)
         if closed_at <= now and booking.status != "cancelled":
             metered = metered._replace(shortfall=metering.shortfall_after(booking, metered, closed_at))
         if booking.status_at(now) != "admitted":
             return self._report(metered) if metered.shortfall != booking.shortfall else self._keep(metered)
-        news = _is_news(booking, metered, now)
-        if news and (rested_at := _end_of_rest(metered, now)):
+        news = metered.rest != booking.rest or (not metered.rest and _is_news(booking, metered, now))
+        if news and not (booking.rest or metered.rest) and (rested_at := _end_of_rest(metered, now)):
             self._drop_ledger()
             self.cuts = (*self.cuts, rested_at)  # a plan can only resume where a slot starts
         self._update(metered, replan=news)
@@ -155,6 +170,8 @@ class Station(Plans):
             return booking
         new = old.after_confirming(revision, newest=booking.revision, arrival=booking.request.arrival, now=self.now)
         confirmed = booking._replace(handover=new)
+        if self.terms.settle_seconds and _gives_up_power(booking, new, self.now):
+            self._note_fall(self.now)
         if booking.status_at(self.now) != "admitted":
             return self._keep(confirmed) if new.earlier and not old.pinned else self._after_end(confirmed)
         if old.pinned:
@@ -228,8 +245,9 @@ class Station(Plans):
 def _decided(site: Site, id: str, fingerprint: str, request: Request, charger: Charger | None) -> Booking:
     decision = site.decide(request)
     if decision.admitted:
-        part = int(site.cars[-1]["owed"]) if request.partial else None
-        return Booking(id, fingerprint, request, charger, decision, "admitted", part=part)
+        allowance = int(site.cars[-1]["allowance"]) if site.terms.settle_seconds else 0
+        part = int(site.cars[-1]["owed"]) - allowance if request.partial else None
+        return Booking(id, fingerprint, request, charger, decision, "admitted", part=part, allowance=allowance)
     kwh, value = decision.offer_kwh, None
     if kwh:
         offer = request._replace(
@@ -237,6 +255,13 @@ def _decided(site: Site, id: str, fingerprint: str, request: Request, charger: C
         )
         value = site.decide(offer, commit=False).threshold_value
     return Booking(id, fingerprint, request, charger, decision, "rejected", revision=1, offer_value=value)
+
+
+def _gives_up_power(booking: Booking, confirmed: Handover, now: int) -> bool:
+    """Whether a confirmation rules out a plan under which the car may be drawing more just now, or on other lines."""
+    left = max(_settling.watts_at(plan, now) for plan in (booking.schedule, *(it.schedule for it in confirmed.earlier)))
+    dropped = (plan for plan in booking.handover.earlier if plan not in confirmed.earlier)
+    return any(_settling.watts_at(plan.schedule, now) > (0 if plan.outlet else left) for plan in dropped)
 
 
 def _is_borrowing(booking: Booking) -> bool:
@@ -257,8 +282,8 @@ def _is_news(old: Booking, new: Booking, now: int) -> bool:
     before, after = old.needs_at(now), new.needs_at(now)
     if (before.owed, before.wanted) == (after.owed, after.wanted):
         return False
-    planned = schedule.energy_after(old.target, now)
-    is_short = after.owed - schedule.energy_between(old.target, now, old.request.departure) > METER_TOLERANCE
-    ends_too_soon = after.wanted > planned + METER_TOLERANCE >= before.wanted
+    planned, tolerance = schedule.energy_after(old.target, now), METER_TOLERANCE + old.allowance // 2
+    is_short = after.owed - schedule.energy_between(old.target, now, old.request.departure) > tolerance
+    ends_too_soon = after.wanted > planned + tolerance >= before.wanted
     is_ahead = max(planned - after.wanted, before.owed - after.owed) > METER_TOLERANCE or not after.wanted
     return is_short or ends_too_soon or is_ahead

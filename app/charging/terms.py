@@ -116,6 +116,7 @@ class Request(NamedTuple):
     value_per_kwh: float | None = None  # if that, and not the total, is what it offers
     valued: bool = True  # whether it named its value itself
     outlet: Outlet = Outlet()
+    needs_all: bool = False  # its energy is a need, so a partial promise grows as room appears
 
     @property
     def partial(self) -> bool:
@@ -188,6 +189,9 @@ class Terms:
     circuits: tuple[Circuit, ...] = ()
     volts: int = 230  # of the supply, and the phases of a car that does not say
     phases: int = 3
+    fair: bool = False
+    until_full: bool = False
+    settle_seconds: int = 0
 
     @property
     def gamma(self) -> float:

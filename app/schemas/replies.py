@@ -75,6 +75,9 @@ class StationRecord(TypedDict):
     partial_admission: Annotated[bool, about("Whether a request may be promised part of its energy.")]
     starter_kwh: Annotated[float, about("Cars that have had less than this get spare power first.")]
     confirm_plans: Annotated[bool, about("Whether power moves between cars only after confirmations.")]
+    sharing: Annotated[Literal["priority", "fair"], about("How cars of equal value share spare power.")]
+    until_full: Annotated[bool, about("Whether spare power goes on past the energy that a driver stated.")]
+    settle_seconds: Annotated[int, about("How much later power that one car gives up reaches another.")]
     circuits: Annotated[list[CircuitRecord], about("The fuses and cabinets behind the grid connection.")]
     current_alpha: Annotated[float, about("Today's α: how steeply prices rise as a slot fills.")]
     has_forecast: Annotated[bool, about("Whether a learned forecast sets the prices.")]
@@ -105,6 +108,7 @@ class Answer(TypedDict):
     energy_kwh: Annotated[float | None, about("The energy asked for. Null if the driver did not say.")]
     value_per_kwh: Annotated[float | None, about("What each kWh is worth. Null in a quote that asks the price.")]
     min_energy_kwh: Annotated[float | None, about("The least promise that it takes. Null if it is all or nothing.")]
+    needs_all: Annotated[bool, about("Whether its energy is a need, so that its promise grows as room appears.")]
     max_power_kw: Annotated[float, about("The most that the car draws, rounded to its charger's steps.")]
     min_power_kw: Annotated[float, about("The least that it can draw while charging.")]
     charger: Annotated[ChargerRecord | None, about("What its charger can follow, if that was described.")]
@@ -156,6 +160,10 @@ class RequestRecord(Answer):
     delivered_kwh: Annotated[float | None, about("The latest meter reading. Null if there is none.")]
     decided_at: Annotated[Instant, about("When the request was first decided.")]
     ended_at: Annotated[Instant | None, about("When it finished or was cancelled.")]
+    state: Annotated[
+        Literal["full", "stalled", "faulted"] | None,
+        about("Null unless the car draws nothing. It is `stalled` if it is neither taken to be full nor faulted."),
+    ]
     confirmed_revision: Annotated[int | None, about("The newest plan that its charger has confirmed.")]
     unconfirmed_since: Annotated[Instant | None, about("Since when a plan has been waiting for its confirmation.")]
     pinned: Annotated[bool, about("Whether its charger is silent, so that all it may hold stays reserved.")]

@@ -11,8 +11,10 @@ import orjson
 from pydantic import BeforeValidator, Field
 
 from app.charging._rating import Rating
+from app.charging._signs import State
 from app.charging.terms import UNSTATED, Charger, Outlet, Power, Request
 from app.schemas import _ratings
+from app.schemas._readings import LineAmps
 from app.schemas.circuits import Lines, check_lines, lines_agree, outlet_of
 from app.schemas.fields import (
     ACCEPT_INTEGRAL_FLOATS,
@@ -47,6 +49,8 @@ class Stay(Input):
     """Instead of `value`."""
     min_energy_kwh: DeliveredEnergy | None = None
     """Under `partial_admission`, reject the request unless this much is promised."""
+    needs_all: Annotated[bool, Field(strict=True)] = False
+    """The energy is a need, not a guess. Its promise grows as room appears, and an alert stands until it is whole."""
     max_power_kw: PositiveKilowatts | None = None
     """Overrides the station's. By default, a car on fewer phases gets the station's maximum current."""
     min_power_kw: Kilowatts | None = None
@@ -77,6 +81,7 @@ class Stay(Input):
             value_per_kwh=rate,
             valued=valued,
             outlet=outlet_of(station.circuits, self.circuit, self.lines or (), charger),
+            needs_all=self.needs_all,
         )
         if self.departure:
             check_departure(request, now)
@@ -92,8 +97,9 @@ class Stay(Input):
         for field, given in (stated | {"value": self.value_per_kwh if value is None else value}).items():
             if given is None and not station.serves_every_car:
                 raise invalid_field(field, "is required, unless the station has `partial_admission` and `pull_forward`")
-        if self.min_energy_kwh and None in stated.values():
-            raise invalid_field("min_energy_kwh", "needs a `departure` and an `energy_kwh`, as every promise does")
+        if (self.min_energy_kwh or self.needs_all) and None in stated.values():
+            field = "min_energy_kwh" if self.min_energy_kwh else "needs_all"
+            raise invalid_field(field, "needs a `departure` and an `energy_kwh`, as every promise does")
         if self.min_energy_kwh and self.min_energy_kwh > (self.energy_kwh or 0):
             raise invalid_field("min_energy_kwh", "may not be more than `energy_kwh`")
 
@@ -131,6 +137,7 @@ class ChargeRequest(Stay):
         later = [self.value_per_kwh, self.min_energy_kwh or None, self.circuit, lines, notes or None]
         if any(it is not None for it in later):
             meaning += later
+        meaning += ["needs_all"] * self.needs_all
         return hashlib.blake2b(orjson.dumps(meaning), digest_size=12).hexdigest()
 
 
@@ -149,6 +156,10 @@ class Amendment(Input):
     """The new arrival, decided like a new departure. It can change until a meter reading is above zero."""
     max_power_kw: PositiveKilowatts | None = None
     """The most that the car really draws."""
+    min_power_kw: Kilowatts | None = None
+    """The least on which it really charges. Some cars draw nothing at their charger's minimum."""
+    metadata: Metadata | None = None
+    """Your own notes. They replace the old ones, and `{}` clears them."""
     charger: ChargerSettings | None = None
     """The charger that it really uses, with the car's own phases. It replaces the whole description."""
     circuit: Id | None = None
@@ -195,9 +206,10 @@ class Amendment(Input):
         if self.charger:
             self.charger.check()
         charger, power = self.charger.charger() if self.charger else old, request.power
-        if self.max_power_kw or charger != old:
+        if self.max_power_kw or self.min_power_kw is not None or charger != old:
             usual = Power.between(station.min_power_kw, power.most / 1000, old).least
             min_kw = station.min_power_kw if power.least == usual else power.least / 1000
+            min_kw = min_kw if self.min_power_kw is None else self.min_power_kw
             max_kw = _ratings.max_kw(self.rated(request, old, station, rating), charger, station)
             power = power_between(min_kw, max_kw, charger)
         lines = self.lines or (request.outlet.lines if lines_agree(request.outlet.lines, charger) else ())
@@ -235,8 +247,14 @@ class Departure(Input):
 class MeterReading(Input):
     at: Time | None = None
     """When the meter was read. By default, now."""
-    delivered_kwh: DeliveredEnergy
-    """The total since the start of this charge."""
+    delivered_kwh: DeliveredEnergy | None = None
+    """The total since the start of this charge. It may be left out if one of the next three is given."""
+    state: State | None = None
+    """`full` says that the car has paused by itself, which is OCPP's `SuspendedEV`."""
+    power_kw: Kilowatts | None = None
+    """What it draws now."""
+    amps: LineAmps | None = None
+    """What it draws now on each of the supply's lines. Those that it does not use are freed for other cars."""
 
 
 class ClockSetting(Input):

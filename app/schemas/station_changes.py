@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, ValidationError, create_model
 
+from app.schemas._presets import PRESETS, Preset
 from app.schemas.fields import Id, Input
 from app.schemas.problems import invalid
 from app.schemas.stations import ChargerSettings, StationSettings
@@ -20,6 +21,11 @@ class _RestOfRecord(Input):
     warnings: Annotated[Any, _Ignored] = None
 
 
+class _WithPreset(Input):
+    preset: Preset | None = None
+    """`live_site` sets what a site with real chargers needs. A setting given beside it wins. It is not stored."""
+
+
 def _all_optional(model: type[Input]) -> Any:
     """The same fields. They show no defaults, or a generated client would send those along."""
     fields: dict[str, Any] = {
@@ -29,7 +35,7 @@ def _all_optional(model: type[Input]) -> Any:
     return create_model(model.__name__, __base__=Input, **fields)
 
 
-class StationBody(_RestOfRecord, StationSettings):
+class StationBody(_WithPreset, _RestOfRecord, StationSettings):
     """All the settings of a site behind one grid connection. Those left out take their defaults."""
 
 
@@ -37,7 +43,7 @@ class ChargerPatch(_all_optional(ChargerSettings)):  # type: ignore[misc]
     """What changes about the station's charger. The rest is kept."""
 
 
-class StationPatch(_RestOfRecord, _all_optional(StationSettings)):  # type: ignore[misc]
+class StationPatch(_WithPreset, _RestOfRecord, _all_optional(StationSettings)):  # type: ignore[misc]
     """The settings to change. Null clears `max_power_kw` or `charger`, and `circuits` replaces the whole list."""
 
     charger: ChargerPatch | None = None
@@ -62,7 +68,7 @@ def _given(body: Input, old: StationSettings | None) -> dict[str, Any]:
     shown = (old.capacity_kw,) * 2 if old and old.max_power_kw is None else None
     if is_a_record and (given.get("capacity_kw"), given.get("max_power_kw")) == shown:
         del given["max_power_kw"]
-    return given
+    return PRESETS[preset] | given if (preset := given.pop("preset", None)) else given
 
 
 def _patched_charger(old: ChargerSettings, given: dict[str, Any]) -> dict[str, Any]:

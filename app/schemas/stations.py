@@ -29,6 +29,7 @@ from app.schemas.problems import invalid_field
 DEFAULT_LEARNER: LearnerName = "leader"
 MOST_LIMITS = 1000
 USUAL_CABLE_AMPS = 32
+_LONGEST_SETTLING = 900
 
 
 class ChargerSettings(Input):
@@ -100,6 +101,12 @@ class StationSettings(Input):
         default_factory=list
     )
     """The fuses and cabinets behind the grid connection."""
+    sharing: Literal["priority", "fair"] = "priority"
+    """Under `fair`, cars of equal value share spare power equally, and take turns when it is too little for all."""
+    until_full: Annotated[bool, Field(strict=True)] = False
+    """Spare power goes on past the energy that a driver stated, last in line."""
+    settle_seconds: Annotated[int, Field(strict=True, ge=0, le=_LONGEST_SETTLING), ACCEPT_INTEGRAL_FLOATS] = 0
+    """Power that one car gives up reaches another only this much later, since a car takes a while to obey."""
 
     @field_validator("max_value_per_kwh")
     @classmethod
@@ -145,6 +152,9 @@ class StationSettings(Input):
             circuits=tuple(circuit.circuit() for circuit in self.circuits),
             volts=supply.volts,
             phases=supply.phases or 3,
+            fair=self.sharing == "fair",
+            until_full=self.until_full,
+            settle_seconds=self.settle_seconds,
         )
 
     def power(

@@ -60,6 +60,7 @@ def answer_of(station_id: str, booking: Booking) -> Answer:
         "energy_kwh": request.energy_kwh or None,
         "value_per_kwh": request.density,
         "min_energy_kwh": request.least_kwh,
+        "needs_all": request.needs_all,
         "max_power_kw": request.power.most / 1000,
         "min_power_kw": request.power.least / 1000,
         "charger": _charger(booking.charger),
@@ -113,6 +114,7 @@ def request_record(station_id: str, booking: Booking, now: int) -> RequestRecord
         "delivered_kwh": kwh(booking.reading.delivered) if booking.reading else None,
         "decided_at": stamp(request.asked_at),
         "ended_at": stamp(ends_at) if status != "admitted" and (ends_at := booking.ends_at) else None,
+        "state": booking.rest,
         "confirmed_revision": handover.confirmed,
         "unconfirmed_since": stamp(handover.since) if is_open and handover.since else None,
         "pinned": is_open and handover.pinned,
@@ -152,6 +154,9 @@ def station_record(id: str, settings: StationSettings, prices: Prices) -> Statio
         "partial_admission": settings.partial_admission,
         "starter_kwh": settings.starter_kwh,
         "confirm_plans": settings.confirm_plans,
+        "sharing": settings.sharing,
+        "until_full": settings.until_full,
+        "settle_seconds": settings.settle_seconds,
         "circuits": [
             {"id": it.id, "parent": it.parent, "max_amps": it.max_amps, "max_kw": it.max_kw} for it in settings.circuits
         ],

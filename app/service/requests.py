@@ -3,6 +3,8 @@
 import os
 import time
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import asdict
 from datetime import datetime
 from typing import cast
 from zoneinfo import ZoneInfo
@@ -15,11 +17,12 @@ from app.charging.metering import Implausible
 from app.charging.records import Decision
 from app.charging.station import Refused, Station
 from app.charging.terms import JOULES_PER_KWH
-from app.schemas import _ratings, _units, views
+from app.schemas import _ratings, _readings, _units, views
 from app.schemas.fields import MOST_KWH, instant, time_range
 from app.schemas.problems import Problem, invalid_field
 from app.schemas.replies import FinishedRecord, Page, Quote, RequestRecord
 from app.schemas.requests import Amendment, ChargeRequest, Confirmation, Departure, MeterReading, QuoteRequest
+from app.schemas.stations import ChargerSettings
 from app.service import _recounting, erasing, paging
 from app.service.runtime import Runtime
 from app.service.stations import settings_of
@@ -146,14 +149,25 @@ async def finish(runtime: Runtime, id: str, body: Departure) -> FinishedRecord:
 
 
 async def meter(runtime: Runtime, id: str, body: MeterReading) -> RequestRecord:
+    has_signs = body.state is not None or body.power_kw is not None or body.amps is not None
+    if body.delivered_kwh is None and not has_signs:
+        raise invalid_field("delivered_kwh", "is required, unless the reading has a `state`, `power_kw` or `amps`")
+
     def change(station: StoredStation, booking: Booking) -> Booking:
         live = station.live
         _require(booking, live, "admitted", "finished", "cancelled")
         at = instant(body.at, live.terms.zone, "at") if body.at else live.now
+        reading = _reading(at, body.delivered_kwh)
         try:
-            return live.meter(booking, Reading(at, round(body.delivered_kwh * JOULES_PER_KWH)))
+            if reading and not has_signs:
+                return live.meter(booking, reading)
+            volts = live.terms.volts if booking.charger and not booking.charger.phases else booking.request.outlet.volts
+            signs = _readings.signs_of(at, body.state, body.power_kw, body.amps, booking, volts or live.terms.volts)
+            is_newest = min(at, live.now) >= booking.heard_at
+            booking = live._observe(booking, signs, reading and reading.delivered)
         except Implausible as error:
             raise invalid_field(error.field, str(error), code=error.code) from None
+        return _on_lines_in_use(station, booking, body) if is_newest else booking
 
     return await _change(runtime, id, change)
 
@@ -173,18 +187,8 @@ async def amend(runtime: Runtime, id: str, body: Amendment) -> RequestRecord:
     warnings: list[str] = []
 
     def change(station: StoredStation, booking: Booking) -> Booking:
-        live, settings = station.live, station.settings
-        _require(booking, live, "admitted")
-        has_drawn = bool(booking.reading and booking.reading.delivered)
-        request = body.applied_to(booking.request, live.terms.zone, now=live.now, may_have_drawn=has_drawn)
-        request, charger = body.placed(request, booking.charger, settings, booking.rating)
-        if body.max_power_kw or charger != booking.charger:
-            booking = booking._replace(rating=body.rated(booking.request, booking.charger, settings, booking.rating))
-        warnings[:] = _units.of_request(request, body.max_power_kw, settings.capacity_kw)
-        try:
-            return live.amend(booking, request, charger, again=body.states_terms)
-        except Refused as refusal:
-            raise _refusal(refusal.decision, warnings) from None
+        _require(booking, station.live, "admitted")
+        return _amended(station, booking, body, warnings)
 
     return _units.noted(await _change(runtime, id, change), warnings)
 
@@ -224,6 +228,35 @@ async def _change(runtime: Runtime, id: str, change: Callable[[StoredStation, Bo
         return views.request_record(station.id, changed, station.live.now)
 
     return await runtime.writer.run(use_case, station_id=None, request_id=id)
+
+
+def _on_lines_in_use(station: StoredStation, booking: Booking, reading: MeterReading) -> Booking:
+    """Currents that show other lines than the car is counted on correct those, as an amendment would."""
+    lines = _readings.lines_in_use(reading.amps, booking)
+    if lines is None or booking.status_at(station.live.now) != "admitted":
+        return booking
+    old, charger = booking.charger, None
+    if old and not (len(lines) == 2 == len(booking.request.outlet.lines) and old.phases == 1):
+        charger = ChargerSettings(**asdict(old) | {"phases": len(lines)})
+    with suppress(Problem):  # the car has shown that it charges so, whatever its stated minimum says
+        return _amended(station, booking, Amendment(charger=charger, lines=lines), [])
+    return _amended(station, booking, Amendment(charger=charger, lines=lines, min_power_kw=0), [])
+
+
+def _amended(station: StoredStation, booking: Booking, body: Amendment, warnings: list[str]) -> Booking:
+    live, settings = station.live, station.settings
+    has_drawn = bool(booking.reading and booking.reading.delivered)
+    request = body.applied_to(booking.request, live.terms.zone, now=live.now, may_have_drawn=has_drawn)
+    request, charger = body.placed(request, booking.charger, settings, booking.rating)
+    if body.max_power_kw or charger != booking.charger:
+        booking = booking._replace(rating=body.rated(booking.request, booking.charger, settings, booking.rating))
+    if body.metadata is not None:
+        booking = booking._replace(metadata=body.metadata)
+    warnings[:] = _units.of_request(request, body.max_power_kw, settings.capacity_kw)
+    try:
+        return live.amend(booking, request, charger, again=body.states_terms)
+    except Refused as refusal:
+        raise _refusal(refusal.decision, warnings) from None
 
 
 def _id_conflict(id: str) -> Problem:

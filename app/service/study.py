@@ -96,13 +96,13 @@ def _as_seen(booked: Sequence[Booking], progress: Sequence[Progress], end: int) 
     for car, booking in zip(cars, booked, strict=True):
         if booking.request.left_at is not None or (booking.ends_at or end + 1) <= end:
             car["leaves_at"] = max(booking.ends_at or 0, booking.request.arrival)  # it may have ended before it began
-        if booking.reading and booking.intake and booking.intake.is_asleep:
+        if booking.reading and (booking.rest == "full" or (booking.intake and booking.intake.is_asleep)):
             car["need"] = max(booking.reading.delivered, car["taken"] + 1)
     return cars
 
 
 def _as_asked(booking: Booking) -> Progress:
-    until = booking.request.stays_until(booking.reading.at if booking.reading else 0)
+    until = booking.request.stays_until(booking.heard_at)
     return Progress.at_first(booking.request)._replace(stays_until=until, ends_at=until)
 
 

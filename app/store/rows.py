@@ -6,9 +6,11 @@ from typing import Any
 
 from sqlalchemy import Row
 
+from app.charging import _attention
 from app.charging._original import Original
 from app.charging._rating import Rating
 from app.charging._share import Share
+from app.charging._signs import Activity
 from app.charging.booking import _UNREAD, Booking, Change, Intake, Reading, _Resolution
 from app.charging.forecast import Forecast
 from app.charging.handover import SETTLED, Handover, Replaced
@@ -21,7 +23,10 @@ from app.charging.wiring import Gauge
 _DETAILS = {
     **{name: (name, None) for name in ("offer_value", "reading_stamp", "intake", "original", "amended_at", "rating")},
     "counted": ("counted", None),
+    "activity": ("activity", None),
     "margin": ("margin", 0),
+    "allowance": ("allowance", 0),
+    "needs_all": ("request.needs_all", False),
     "resolution": ("resolution", _UNREAD),
     "cushion": ("cushion", (0, 0)),
     "obstacle": ("decision.obstacle", None),
@@ -69,6 +74,8 @@ def booking_from(row: Row[Any]) -> Booking:
         amended_at=details.get("amended_at"),
         rating=rating and Rating(rating[0], rating[1] and Charger(**rating[1])),
         counted=counted and Share(*counted),
+        allowance=details.get("allowance", 0),
+        activity=Activity(*details["activity"]) if "activity" in details else None,
         resolution=_Resolution(*details.get("resolution", ())),
         cushion=tuple(details.get("cushion", (0, 0))),
     )
@@ -89,7 +96,6 @@ def new_booking_row(station_id: str, booking: Booking) -> dict[str, Any]:
         "room": decision.room,
         "alpha": decision.alpha,
         "overruled": decision.overruled,
-        "metadata": booking.metadata,
         **revised_booking_row(booking),
     }
 
@@ -122,6 +128,8 @@ def revised_booking_row(booking: Booking) -> dict[str, Any]:
         "reservation": reservation,
         "promised": None if booking.own_profile_id else booking.promised,
         "details": _details(booking) or None,
+        "metadata": booking.metadata,
+        "alert_at": _attention.first_due(booking),
         **handover_row(booking),
     }
 
@@ -162,6 +170,7 @@ def _request_from(row: Row[Any], details: dict[str, Any], charger: Charger | Non
         value_per_kwh=details.get("value_per_kwh"),
         valued=details.get("valued", True),
         outlet=_shared(Outlet.of(charger, details.get("circuit"), details.get("lines", ()))),
+        needs_all=details.get("needs_all", False),
     )
 
 

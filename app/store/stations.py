@@ -152,5 +152,6 @@ def _station_from(row: Row[Any], bookings: list[Booking], present: list[Limit]) 
         revise_at=row.revise_at,
         cuts=tuple(row.cuts or ()),
         search=row.search and Search(*row.search),
+        settled_at=row.settled_at or 0,
     )
     return StoredStation(row.id, row.version, settings, live, row.learn_at, row.learned_until)

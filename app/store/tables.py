@@ -22,6 +22,7 @@ metadata = MetaData()
 # SQLite makes a column its row id only if the type is spelled INTEGER.
 Serial = BigInteger().with_variant(Integer, "sqlite")
 Document = JSON(none_as_null=True)
+_IS_WATCHED = text("alert_at IS NOT NULL")
 _IS_OPEN = text("open_until IS NOT NULL")
 
 
@@ -44,6 +45,7 @@ stations = Table(
     Column("pledges", Document),
     Column("cuts", Document),  # times inside slots at which a reservation changes
     Column("search", Document),  # the next round of a rearrangement that is not finished
+    Column("settled_at", BigInteger),  # until then, some car may still draw power that it has given up
 )
 
 limits = Table(
@@ -99,11 +101,13 @@ requests = Table(
     Column("open_until", BigInteger),  # set while a plan is unconfirmed or waiting
     Column("unconfirmed", Boolean),
     Column("metadata", Document),
+    Column("alert_at", BigInteger),  # from when it needs attention, unless something happens first
     Index("ix_requests_by_id", "id", unique=True),
     Index("ix_requests_by_time", "station_id", "asked_at", "seq"),
     Index("ix_requests_by_end", "station_id", "ends_at"),
     Index("ix_requests_short", "ends_at", sqlite_where=text("shortfall > 0"), postgresql_where=text("shortfall > 0")),
     Index("ix_requests_open", "station_id", "open_until", sqlite_where=_IS_OPEN, postgresql_where=_IS_OPEN),
+    Index("ix_requests_watched", "ends_at", "alert_at", sqlite_where=_IS_WATCHED, postgresql_where=_IS_WATCHED),
 )
 
 changes = Table(

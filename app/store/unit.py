@@ -194,6 +194,7 @@ def _next_station_row(station: StoredStation) -> dict[str, Any]:
     return {
         "version": station.version,
         "as_of": station.live.now,
+        "settled_at": station.live.settled_at or None,
         "pledges": pledges._asdict() if pledges else None,
         "id": station.id,
     }

@@ -55,6 +55,7 @@ class Depot:
             revise_at=live.revise_at,
             cuts=live.cuts,
             search=live.search,
+            settled_at=live.settled_at,
         )
 
     def booking(self, id):

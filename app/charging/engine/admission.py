@@ -17,6 +17,7 @@ from app.charging.engine.pricing import TIE, bounded, price
 from app.charging.engine.rearranging import NO_VALUE, make_room
 from app.charging.engine.reserving import fit_moved, reserve
 from app.charging.engine.selling import draft_for_sale, fill_whole_slots
+from app.charging.engine.settling import add_allowance, allow_for_settling, lost_to_settling, usual_allowance
 
 MOST_CELLS = 2e6  # searched to move others for one request, which holds the station's lock meanwhile
 MOST_CELLS_WITH_CIRCUITS = 4e5
@@ -27,16 +28,17 @@ Ints = NDArray[np.int64]
 @allocating
 def decide_whole(book: Book, car: Car, verdict: Verdict, commit: bool) -> None:
     draft = draft_for_sale(book, car)
-    verdict.room = room_in(draft)
+    verdict.room = max(0, room_in(draft) - lost_to_settling(book, draft, True))
     if car.owed > most_energy(book, car):
         verdict.reason = STAY_TOO_SHORT
     elif car.owed <= verdict.room:
         _decide_on_free_capacity(book, car, draft, verdict, commit)
     elif book.moves_to_admit and not is_hopeless(book, car):
+        add_allowance(car, usual_allowance(book, car))
         _decide_by_moving_others(book, car, verdict, commit)
     else:
         verdict.reason = NO_CAPACITY
-    verdict.promised = car.owed if verdict.reason == ADMITTED else 0
+    verdict.promised = car.owed - car.allowance if verdict.reason == ADMITTED else 0
 
 
 @allocating
@@ -50,6 +52,7 @@ def _decide_on_free_capacity(book: Book, car: Car, draft: Draft, verdict: Verdic
         draft = draft if _covers(car, followed) else fallback
     admitted = _judge(car, verdict, advice)
     if commit and admitted:
+        allow_for_settling(book, car, draft)
         reserve(book, car, draft)
     if commit and guard.keeps_accounts(book):
         first, end = stay(book, car)

@@ -14,6 +14,7 @@ SmallInt = Annotated[int, "32 bits"]  # for cells, which are most of a book's me
 
 FIRST_COME, THRESHOLD, FORECAST = range(3)
 ADMITTED, BELOW_THRESHOLD, NO_CAPACITY, STAY_TOO_SHORT = range(4)
+DRAWING, FULL, STALLED = range(3)
 NEVER = 2**62
 OVERSTAY_MARGIN_SECONDS = 6 * 3600  # of extra cells, since each reading lets an overstayer stay longer
 NOBODY = -1
@@ -36,6 +37,9 @@ class Settings(Protocol):
     reserves_late: bool
     lends: bool
     starter: int
+    fair: bool
+    until_full: bool
+    settle_seconds: int
 
 
 class State(Settings, Protocol):
@@ -47,6 +51,7 @@ class State(Settings, Protocol):
     slot_count: int
     car_count: int
     cell_count: int
+    has_needs: bool  # some car has come that needs all of its energy
     credit: float  # admitted value that the guard has not pledged yet
     effort: int  # the cells that the search for a better arrangement may still look at
     searching: int  # the car for which that search is to go on, or NOBODY
@@ -112,6 +117,7 @@ class Request(Protocol):
     density: float  # value per kWh
     partial: bool  # it pays pro rata, and takes any promise from `least` up
     least: int
+    needs_all: bool
 
 
 class Fate(Protocol):
@@ -134,6 +140,8 @@ class Progress(Protocol):
     stops_at: int  # the end of its plan, or NEVER until `lending` has worked that out
     pinned: bool
     waiting: bool  # its charger has not been given all of its plan, so its caller keeps count of its energy
+    rest: int  # why it draws nothing of what it is offered, or else DRAWING
+    allowance: int  # the part of `owed` and `wanted` that only makes up for settling
 
 
 class Car(Progress, Fate, Request, Outlet, Plug, Protocol):

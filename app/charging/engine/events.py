@@ -24,6 +24,7 @@ from app.charging.engine.book import (
 )
 from app.charging.engine.cars import cell_of, first_slot_left, seconds_in, stay
 from app.charging.engine.compiling import allocating, compiled, entry_point
+from app.charging.engine.growing import grow_promises
 from app.charging.engine.lending.renewals import first_slot_to_share, next_due
 from app.charging.engine.lending.sharing import lend
 from app.charging.engine.loads import HELD, fullest, is_overloaded, room_to_draw, room_to_hold, tightest, utilization
@@ -34,6 +35,7 @@ from app.charging.engine.refitting import rearrange, refit, top_up_all
 from app.charging.engine.reserving import fit_moved
 from app.charging.engine.roster import enter, leave, withdraw
 from app.charging.engine.timing import pass_time
+from app.charging.engine.yielding import make_way_for_starters
 from app.charging.terms import METER_TOLERANCE
 
 # A replay books as BOOK does, but spends no time on explaining its verdicts.
@@ -112,7 +114,9 @@ def _decide(book: Book, car: Car, verdict: Verdict, event: int) -> None:
     if verdict.reason not in (ADMITTED, STAY_TOO_SHORT) and book.limit_count:
         verdict.obstacle = _obstacle(book, car, verdict.reason == BELOW_THRESHOLD)
     if event != QUOTE and verdict.reason == ADMITTED:
-        lend(book, book.running)
+        grow_promises(book)
+        verdict.promised = car.owed - car.allowance
+        _plan(book, UNSCHEDULED)
     else:
         withdraw(book, car)
 
@@ -122,6 +126,13 @@ def _revise(book: Book, due: int) -> None:
     """Put free capacity to use: first for cars that are short, and then as loans."""
     fit_moved(book)
     top_up_all(book, METER_TOLERANCE)
+    grow_promises(book)
+    _plan(book, due)
+
+
+@allocating
+def _plan(book: Book, due: int) -> None:
+    make_way_for_starters(book, first_slot_to_share(book, due))
     lend(book, first_slot_to_share(book, due))
 
 

@@ -11,6 +11,7 @@ from app.charging.engine.filling import Column, Draft, room_in
 from app.charging.engine.loads import HELD, room_to_hold
 from app.charging.engine.pricing import TIE, level_for
 from app.charging.engine.reserving import reserve
+from app.charging.engine.settling import allow_for_settling, fill_with_allowance, lost_to_settling
 from app.charging.engine.steadiness import fill_steadily
 from app.charging.terms import JOULES_PER_KWH, NEGLIGIBLE_JOULES
 
@@ -22,7 +23,7 @@ BISECTIONS = 26
 def decide_in_part(book: Book, car: Car, verdict: Verdict, commit: bool, explain: bool) -> None:
     """With `explain`, the threshold is the value that gets all the energy promised, or, if rejected, enough of it."""
     draft, enough = draft_to_grow(book, car, HELD), max(car.least, book.least_promise)
-    verdict.room = room_in(draft)
+    verdict.room = max(0, room_in(draft) - lost_to_settling(book, draft, True))
     promised, verdict.overruled = _promise(book, car, car.density, draft)
     verdict.reason = ADMITTED if promised >= enough else _reason(book, car, enough, draft)
     verdict.promised = promised if verdict.reason == ADMITTED else 0
@@ -31,6 +32,7 @@ def decide_in_part(book: Book, car: Car, verdict: Verdict, commit: bool, explain
         verdict.threshold = car.energy_kwh * _density_for(book, car, target, draft_to_grow(book, car, HELD))
     if commit and verdict.reason == ADMITTED:
         asked, car.owed = car.owed, promised
+        allow_for_settling(book, car, draft)
         reserve(book, car, draft)
         if guard.keeps_accounts(book):
             _record(book, car, draft, promised < asked)
@@ -59,7 +61,7 @@ def _fill_up_to_price(book: Book, car: Car, density: float, draft: Draft, by_gua
         column.reach = column.room
     # A promise that fits whole is made whole. Otherwise steadiness may cost some of it.
     least = car.owed if room_in(draft) >= car.owed else car.least
-    promised = fill_steadily(draft, car, car.owed, least, car.on, car.since)
+    promised = fill_with_allowance(book, draft, car, least)
     if promised < min(car.owed, max(car.least, NEGLIGIBLE_JOULES)) and not 0 < car.least <= promised:
         return fill_steadily(draft, car, 0, 0, False, 0)
     return promised if promised == car.owed else max(car.least, promised // WATT_HOUR * WATT_HOUR)
@@ -83,7 +85,7 @@ def _record(book: Book, car: Car, draft: Draft, unmet: bool) -> None:
             slot = book.slots[number]
             if _could_take_more(car, slot, draft[number - first], slot.held):
                 guard.record_unmet(book, slot, car.density)
-    guard.record_admission(book, first, end, car.density * car.owed / JOULES_PER_KWH)
+    guard.record_admission(book, first, end, car.density * (car.owed - car.allowance) / JOULES_PER_KWH)
 
 
 @compiled

@@ -30,12 +30,13 @@ def fit(book: Book, car: Car) -> None:
         return
     first, end = stay(book, car)
     on, since = at_present(book, car)
-    resting = not on and book.now - since < STEADY_SECONDS  # then what it holds in the running slot is of no use
-    grows = resting or missing(car) > 0
-    draft = draft_to_grow(book, car, PLANNED) if grows else draft_to_shrink(book, car, first, car.owed)
+    pausing = not on and book.now - since < STEADY_SECONDS  # then what it holds in the running slot is of no use
+    energy = min(car.owed, car.reserved) if car.rest else car.owed
+    grows = (pausing or missing(car) > 0) and not car.rest
+    draft = draft_to_grow(book, car, PLANNED) if grows else draft_to_shrink(book, car, first, energy)
     for slot in range(first, min(end, first + len(draft))):
         draft[slot - first].reach = max(draft[slot - first].reach, room_to_hold(book, car, slot, 1.0))
-    refill_steadily(draft, car, car.owed, on, since)
+    refill_steadily(draft, car, energy, on, since)
     reserve(book, car, draft)
 
 
@@ -57,8 +58,9 @@ def top_up(book: Book, car: Car) -> None:
 
 @compiled
 def lacks(book: Book, car: Car) -> int:
-    """What the car is missing, unless that is not worth starting it again for."""
-    return 0 if _is_done(book, car) else missing(car)
+    """What the car is missing, unless it would not draw that, or it is not worth a revision."""
+    is_allowed_for = 0 < missing(car) <= car.allowance // 2
+    return 0 if car.rest or is_allowed_for or _is_done(book, car) else missing(car)
 
 
 @compiled

@@ -18,7 +18,7 @@ def enter(book: Book, row: Car) -> Car:
     margin = OVERSTAY_MARGIN_SECONDS if car.stays_until > car.departure else 0
     car.last_slot = max(car.first_slot, slot_at(book, car.ends_at + margin - 1)) + 1
     car.cell, car.present, car.gone_at, car.reserved = book.cell_count - car.first_slot, True, NEVER, 0
-    car.rank = rank_of(book, car)
+    car.rank, book.has_needs = rank_of(book, car), book.has_needs or car.needs_all
     book.car_count += 1
     book.cell_count += car.last_slot - car.first_slot
     book.horizon = max(book.horizon, car.last_slot)

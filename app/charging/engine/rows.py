@@ -22,7 +22,7 @@ Ints = NDArray[np.int64]
 Runs = Ints
 START, HELD, PLANNED = range(3)
 RUN, PERIOD = 4, 3  # numbers in each
-Progress = tuple[int, int, int, int, int, int, bool, int, int, bool, bool]
+Progress = tuple[int, int, int, int, int, int, bool, int, int, bool, bool, int, int]
 
 
 @entry_point
@@ -59,12 +59,13 @@ def restore(tables: Tables, cars: Table[Car], runs: Runs, ends: Ints) -> None:
 def update(tables: Tables, number: int, progress: Progress) -> bool:
     """Say where a car stands. False, with nothing changed, if it stays longer than it has cells for."""
     book = open_book(tables)
-    stays_until, ends_at, owed, wanted, taken, intake, on, since, stops_at, pinned, waiting = progress
+    stays_until, ends_at, owed, wanted, taken, intake, on, since, stops_at, pinned, waiting, rest, allowance = progress
     car = book.cars[number]
     if ends_at > book.slots[car.last_slot - 1].end:
         return False
     car.stays_until, car.ends_at, car.owed, car.wanted, car.taken = stays_until, ends_at, owed, wanted, taken
     car.intake, car.on, car.since, car.stops_at, car.pinned, car.waiting = intake, on, since, stops_at, pinned, waiting
+    car.rest, car.allowance = rest, allowance
     return True
 
 

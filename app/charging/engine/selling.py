@@ -9,7 +9,7 @@ from app.charging.engine.compiling import allocating, compiled
 from app.charging.engine.drafting import draft_to_grow
 from app.charging.engine.filling import Draft, new_draft
 from app.charging.engine.loads import HELD
-from app.charging.engine.steadiness import fill_steadily
+from app.charging.engine.settling import fill_with_allowance
 
 
 @allocating
@@ -39,7 +39,7 @@ def fill_whole_slots(book: Book, car: Car, draft: Draft) -> None:
             whole.seconds, whole.reach = whole.seconds + piece.seconds, min(whole.reach, piece.reach)
         else:
             wholes[count], count = draft[index], count + 1
-    fill_steadily(wholes[:count], car, car.owed, car.owed, car.on, car.since)
+    fill_with_allowance(book, wholes[:count], car, car.owed)
     count = 0
     for index in range(len(draft)):
         count += not _continues(book, draft, index)

@@ -10,6 +10,7 @@ from app.charging.engine.loads import hold, plan
 from app.charging.engine.steadiness import refill_steadily
 from app.charging.terms import LEAST_CUT_SECONDS, RENEWAL_SECONDS, STEADY_SECONDS
 
+ANY_ENERGY = 10**16
 UNFINISHED = NEVER  # as the end of a plan whose running loan `sharing` has yet to look at
 
 
@@ -18,9 +19,9 @@ def plan_what_is_held(book: Book, car: Car) -> None:
     """For a car whose reservation has changed. A running loan stays, or the car would seem to have stopped."""
     first, keeps_loan = first_slot_left(book, car), book.lends and car.stops_at > book.now
     for slot in range(first, end_of_reach(book, car)):
-        cell = cell_of(book, car, slot)
-        plan(book, car, slot, max(cell.held, cell.planned) if keeps_loan and slot == book.running else cell.held)
-    if cell_of(book, car, first).planned > cell_of(book, car, first).held:
+        lent = cell_of(book, car, slot).planned if keeps_loan and slot == book.running else 0
+        plan(book, car, slot, max(own_power(book, car, slot), lent))
+    if cell_of(book, car, first).planned > own_power(book, car, first):
         car.stops_at, car.revised = UNFINISHED, True
     else:
         _conclude(book, car)
@@ -34,10 +35,11 @@ def plan_after_loan(book: Book, car: Car, lent: int) -> None:
         owed = max(0, owed - cell_of(book, car, slot).planned * seconds_in(book, car, slot))
     _, on, since = before(book, car, lent + 1)
     draft = draft_to_shrink(book, car, lent + 1, owed)
-    refill_steadily(draft, car, owed, on, since)
+    if not car.rest:
+        refill_steadily(draft, car, owed, on, since)
     for slot in range(lent + 1, end_of_reach(book, car)):
         plan(book, car, slot, draft[slot - lent - 1].watts if slot - lent - 1 < len(draft) else 0)
-    if on:
+    if on and not car.rest:
         see_through(book, car, lent + 1, since)
     _conclude(book, car)
 
@@ -51,6 +53,17 @@ def release(book: Book, car: Car) -> None:
     car.stops_at, car.revised = 0, True
 
 
+@inlined
+def own_power(book: Book, car: Car, slot: int) -> int:
+    """What it is planned without a loan. A resting car keeps its reservation, but others may borrow that."""
+    return 0 if car.rest and book.lends else cell_of(book, car, slot).held
+
+
+@inlined
+def appetite(book: Book, car: Car) -> int:
+    return ANY_ENERGY if book.until_full and car.stays_until > book.now else car.wanted
+
+
 @compiled
 def may_plan(book: Book, car: Car, slot: int) -> bool:
     if book.lends:
@@ -61,7 +74,7 @@ def may_plan(book: Book, car: Car, slot: int) -> bool:
 @compiled
 def _conclude(book: Book, car: Car) -> None:
     """End the plan once the car has what it wants, but not within the first minutes of a burst."""
-    wanted, need, on, since = car.wanted, car.need - car.taken, car.on, car.since
+    wanted, need, on, since = appetite(book, car), car.need - car.taken, car.on, car.since
     cut = NEVER if wanted else max(book.now, since + STEADY_SECONDS if on else 0)
     car.stops_at, car.gone_at = 0, car.leaves_at if car.leaves_at < car.stays_until else NEVER
     if need <= 0 < car.taken:  # it became full in this very second

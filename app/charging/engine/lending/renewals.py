@@ -4,7 +4,7 @@ from app.charging.engine.book import NEVER, Book, Car
 from app.charging.engine.bursts import before
 from app.charging.engine.cars import cell_of, round_up, slot_at
 from app.charging.engine.compiling import compiled
-from app.charging.engine.lending.plans import UNFINISHED
+from app.charging.engine.lending.plans import UNFINISHED, appetite
 from app.charging.engine.loads import is_overloaded
 from app.charging.engine.pins import can_hear
 from app.charging.terms import METER_TOLERANCE, NEGLIGIBLE_JOULES, RENEWAL_SECONDS, STEADY_SECONDS
@@ -56,8 +56,8 @@ def _will_want(book: Book, car: Car, slot: int) -> bool:
         return False
     energy, on, _ = before(book, car, slot)
     if not on:
-        return car.wanted - energy >= NEGLIGIBLE_JOULES
-    return car.wanted - energy > (0 if car.stops_at > book.slots[slot].start else METER_TOLERANCE)
+        return appetite(book, car) - energy >= NEGLIGIBLE_JOULES
+    return appetite(book, car) - energy > (0 if car.stops_at > book.slots[slot].start else METER_TOLERANCE)
 
 
 @compiled

@@ -14,7 +14,11 @@ from app.charging.engine.loads import hold, plan
 def close_what_has_ended(book: Book, car: Car, since: int) -> None:
     """For a car that is still on the book, after the time from `since` has passed."""
     if book.lends and since < car.stops_at <= book.now and not car.waiting:
-        release(book, car)
+        if car.rest:
+            plan(book, car, book.running, 0)
+            car.revised = True
+        else:
+            release(book, car)
     if not book.lends and since < car.departure <= book.now:  # it may stay on from when the station lent
         plan(book, car, book.running, 0)
 
@@ -30,7 +34,7 @@ def repay_all(book: Book) -> None:
 @allocating
 def repay(book: Book, car: Car) -> None:
     """Free what the loans delivered so far have made needless. The car's plan does not change."""
-    if not is_borrowing(book, car):
+    if car.rest or not is_borrowing(book, car):
         return
     first = first_slot_left(book, car)
     draft, lent = draft_of_held(book, car, first), False

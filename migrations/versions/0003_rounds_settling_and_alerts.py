@@ -1,0 +1,22 @@
+"""Rearranging in rounds, settling and alerts. Every new column may be null, so no row is rewritten."""
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "0003"
+down_revision = "0002"
+
+COLUMNS = {
+    "stations": {"search": sa.JSON, "settled_at": sa.BigInteger},
+    "requests": {"alert_at": sa.BigInteger},
+}
+
+
+def upgrade() -> None:
+    for table, columns in COLUMNS.items():
+        for name, kind in columns.items():
+            op.add_column(table, sa.Column(name, kind))
+    is_watched = sa.text("alert_at IS NOT NULL")
+    op.create_index(
+        "ix_requests_watched", "requests", ["ends_at", "alert_at"], sqlite_where=is_watched, postgresql_where=is_watched
+    )
