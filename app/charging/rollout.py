@@ -18,7 +18,7 @@ from app.charging._envelopes import Former, Room
 from app.charging.booking import Booking
 from app.charging.engine.rollout import PARTY
 from app.charging.records import _rows_of
-from app.charging.schedule import Schedule, after, before, exceeds, from_steps, lower_of, upper_of
+from app.charging.schedule import Schedule, after, before, energy_of, exceeds, from_steps, lower_of, upper_of
 from app.charging.site import Site
 from app.charging.terms import Outlet, Power
 from app.charging.wiring import Gauge
@@ -135,7 +135,7 @@ class _Rollout:
         self, site: Site, plans: Mapping[str, tuple[Schedule, Schedule]], holders: Mapping[str, Holder], in_order: bool
     ) -> None:
         self._now, self._keys, self._in_order = site.now, list(plans), in_order
-        self._settle_seconds = site.terms.settle_seconds
+        self._terms = site.terms
         self._sent, self._new = [old for old, _ in plans.values()], [new for _, new in plans.values()]
         self._holders = [holders.get(key) or Holder() for key in plans]
         self._room, self._strays = _survey(site, self._holders, self._sent, self._new, alone=False)
@@ -181,12 +181,18 @@ class _Rollout:
             if self._in_order and not self._room.parties[car]["falls"]:
                 return None
             part = lower_of(new, sent if self._in_order else self._most_now(car))
-            if after(part, self._now) == after(sent, self._now):
+            if after(part, self._now) == after(sent, self._now) or self._is_a_small_step(sent, part, new):
                 return None
         self._room.send_part(car, part)
         if part == new:
             self._waiting = self._waiting[self._waiting != car]
         return self._step(car, part)
+
+    def _is_a_small_step(self, sent: Schedule, part: Schedule, new: Schedule) -> bool:
+        """Under fair sharing, a car's power comes from many others, and need not be sent after each has confirmed."""
+        if not self._terms.fair or exceeds(sent, part) or _seconds_of(part) > _seconds_of(sent):
+            return False
+        return 2 * energy_of(part) < energy_of(sent) + energy_of(new)
 
     def _step(self, car: int, plan: Schedule) -> Step:
         if self._must_be_replaced(car):
@@ -195,12 +201,19 @@ class _Rollout:
         return Step(self._keys[car], plan, interim=plan != self._new[car])
 
     def _most_now(self, car: int) -> Schedule:
-        holder, most = self._holders[car], _settling.delayed(self._room.most_now(car), self._settle_seconds, self._now)
+        holder, most = (
+            self._holders[car],
+            _settling.delayed(self._room.most_now(car), self._terms.settle_seconds, self._now),
+        )
         if exceeds(new := after(self._new[car], self._now), most):
             least, _, step = holder.power  # which may have been corrected since the earlier plans
             held = reduce(upper_of, _plans_in(holder.earlier or ()), after(self._sent[car], self._now))
             most = upper_of(most, tuple(it for it in lower_of(new, held) if it.watts >= least and it.watts % step == 0))
         return before(self._sent[car], self._now) + most
+
+
+def _seconds_of(plan: Schedule) -> int:
+    return sum(end - start for start, end, _ in plan)
 
 
 def _plans_in(periods: Schedule) -> Iterator[Schedule]:

@@ -180,10 +180,12 @@ class Station(Plans):
             self._update(confirmed, replan=False)
         else:
             self._keep(confirmed)
-        if old.pinned or (new.earlier != old.earlier and self._waiting()):
-            self._revise(unpinned=old.pinned)
-        else:
+        if not old.pinned and (new.earlier == old.earlier or not self._waiting()):
             self._schedule()
+        elif old.pinned or not self.terms.fair or any(map(self._has_lost_by_waiting, self._waiting())):
+            self._revise(unpinned=old.pinned)
+        else:  # sharing afresh would move a step from car to car, each time with more plans to confirm
+            self._publish()
         return self.bookings[booking.id]
 
     def limit(self, new: Iterable[Limit]) -> None:
@@ -215,6 +217,10 @@ class Station(Plans):
     def reprice(self, prices: Prices) -> None:
         self._drop_ledger()
         self.prices = prices
+
+    def _has_lost_by_waiting(self, booking: Booking) -> bool:
+        is_stale = not booking.reservation or booking.reservation.as_of < self.now
+        return is_stale and metering.shortfall_under(booking, booking.target, self.now) > booking.shortfall
 
     def _release(self, booking: Booking) -> Booking:
         """The charger of a booking that has ended gives nothing more."""

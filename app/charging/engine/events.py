@@ -27,6 +27,7 @@ from app.charging.engine.compiling import allocating, compiled, entry_point
 from app.charging.engine.growing import grow_promises
 from app.charging.engine.lending.renewals import first_slot_to_share, next_due
 from app.charging.engine.lending.sharing import lend
+from app.charging.engine.lending.steadying import shield_bursts, unshield_bursts
 from app.charging.engine.loads import HELD, fullest, is_overloaded, room_to_draw, room_to_hold, tightest, utilization
 from app.charging.engine.passing import open_book, release_gil, take_gil
 from app.charging.engine.pricing import bounded, price
@@ -108,7 +109,11 @@ def _decide(book: Book, car: Car, verdict: Verdict, event: int) -> None:
     """For a quote, the book stays as it was."""
     verdict.threshold, verdict.overruled, verdict.obstacle = math.nan, False, SITE
     if car.partial:
+        shielded = zeros(book.car_count - book.oldest, np.int64)
+        if book.fair and not (car.least or car.needs_all):  # a guess is no reason to stop a car that has just started
+            shield_bursts(book, shielded)
         decide_in_part(book, car, verdict, event != QUOTE, event != REPLAY)
+        unshield_bursts(book, shielded)
     else:
         decide_whole(book, car, verdict, event != QUOTE)
     if verdict.reason not in (ADMITTED, STAY_TOO_SHORT) and book.limit_count:

@@ -17,9 +17,11 @@ ANYONE = -(2**62)  # every car lacks more than this
 def refit(book: Book, everyone: bool) -> None:
     """Make the cars that moved, or all of them, fit the limits. The least valuable give way first."""
     queue = _dearest_first(book, ANYONE)
-    for place in range(len(queue) - 1, -1, -1):
-        if everyone or book.cars[queue[place].number].moved:
-            _give_way(book, book.cars[queue[place].number])
+    for keeps_plan in (True, False):
+        for place in range(len(queue) - 1, -1, -1):
+            car = book.cars[queue[place].number]
+            if (everyone or car.moved) and (car.rest or book.fair or not keeps_plan):
+                _give_way(book, car, keeps_plan)
     for place in range(len(queue)):
         if book.cars[queue[place].number].moved:
             fit(book, book.cars[queue[place].number])
@@ -63,11 +65,12 @@ def _search_to_the_end(book: Book, number: int, queue: Queue) -> bool:
 
 
 @compiled
-def _give_way(book: Book, car: Car) -> None:
+def _give_way(book: Book, car: Car, keeps_plan: bool) -> None:
+    """With `keeps_plan`, it gives up only what it was not going to use."""
     for slot in range(*stay(book, car)):
-        held = cell_of(book, car, slot).held
-        if held and held > room_to_hold(book, car, slot, 1.0):
-            hold(book, car, slot, room_to_hold(book, car, slot, 1.0))
+        held, least = cell_of(book, car, slot).held, cell_of(book, car, slot).planned if keeps_plan else 0
+        if held > least and held > room_to_hold(book, car, slot, 1.0):
+            hold(book, car, slot, max(least, room_to_hold(book, car, slot, 1.0)))
             car.moved = True
 
 

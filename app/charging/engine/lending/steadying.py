@@ -1,11 +1,17 @@
 """How far a loan reaches. It may start a car only if it can last for five minutes, and then it does."""
 
+import numpy as np
+from numpy.typing import NDArray
+
 from app.charging.engine.book import Book, Car
+from app.charging.engine.bursts import at_present
 from app.charging.engine.cars import cell_of, start_in
 from app.charging.engine.compiling import compiled, inlined
-from app.charging.engine.loads import plan, room_to_draw
+from app.charging.engine.loads import hold, plan, room_to_draw, room_to_hold
 from app.charging.engine.steadiness import trickle
 from app.charging.terms import NEGLIGIBLE_JOULES, STEADY_SECONDS
+
+Ints = NDArray[np.int64]
 
 
 @inlined
@@ -31,6 +37,25 @@ def must_run(book: Book, car: Car, slot: int, since: int) -> bool:
         if cell_of(book, car, later).planned and cell_of(book, car, later).held:
             return True
     return False
+
+
+@compiled
+def shield_bursts(book: Book, marks: Ints) -> None:
+    """Under fair sharing, many cars have only just started. Let those hold a trickle, and mark them."""
+    for number in range(book.oldest, book.car_count):
+        car = book.cars[number]
+        if car.present and car.first_slot <= book.running and not (car.rest or cell_of(book, car, book.running).held):
+            on, since = at_present(book, car)
+            if on and book.now - since < STEADY_SECONDS and room_to_hold(book, car, book.running, 1.0) >= trickle(car):
+                hold(book, car, book.running, trickle(car))
+                marks[number - book.oldest] = 1
+
+
+@compiled
+def unshield_bursts(book: Book, marks: Ints) -> None:
+    for index in range(len(marks)):
+        if marks[index]:
+            hold(book, book.cars[book.oldest + index], book.running, 0)
 
 
 @compiled
