@@ -118,11 +118,8 @@ def _most_drawn(booking: Booking) -> float:
 
 def _margin(booking: Booking, reading: Reading, now: int) -> int:
     """A car that has fallen behind will do so again after its last reading, by too little to be started again for."""
-    if (
-        not booking.schedule
-        or booking.schedule[-1].end <= now
-        or reading.delivered >= joules(booking.request.energy_kwh)
-    ):
+    has_ended = not booking.schedule or booking.schedule[-1].end <= now
+    if has_ended or booking.request.needs_all or reading.delivered >= joules(booking.request.energy_kwh):
         return 0
     behind = energy_between(booking.schedule, 0, reading.at) - reading.delivered
     margin = min(behind, NEGLIGIBLE_JOULES - METER_TOLERANCE) if behind > METER_TOLERANCE else 0

@@ -256,13 +256,11 @@ class Plans:
         car, request = self.ledger._car(booking.id), booking.request
         grown = booking._replace(allowance=int(car["allowance"]))
         if request.partial and request.departure > self.now and booking.status == "admitted":
-            asked, lack = joules(request.energy_kwh), int(car["wanted"] - car["owed"]) - booking.margin
+            asked, lack = joules(request.energy_kwh), int(car["wanted"] - car["owed"])
             part = asked if lack <= 0 else (asked - lack) // WATT_HOUR * WATT_HOUR
             grown = grown._replace(part=max(booking.promised, part))
-        if grown == booking:
-            return booking
         car["owed"] = grown.needs_at(self.now).owed  # which rounding may have lowered
-        return grown
+        return booking if grown == booking else grown
 
     def _keep_reservations(self) -> None:
         """Note the reservations that have changed with no change of plan."""

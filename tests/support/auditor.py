@@ -108,6 +108,7 @@ class Auditor(Wiring):
     def __init__(self, capacity_kw):
         super().__init__(capacity_kw)
         self.readings = {}  # by request: when, and how many kWh
+        self.resting = set()  # the requests whose chargers have reported a state
         self.capacity_was_cut = False  # or anything else happened that can break a promise
         self._records, self._seen_at = {}, 0
         self._applied = {}  # by request: the feed's latest entry
@@ -187,7 +188,8 @@ class Auditor(Wiring):
             record["energy_kwh"] if record["min_energy_kwh"] is None else record["min_energy_kwh"] - KWH_TOLERANCE
         )
         if record["shortfall_kwh"]:
-            assert self.capacity_was_cut or record["id"] in self.readings, "rule 2: short with no outside cause"
+            has_cause = record["id"] in self.readings or record["id"] in self.resting
+            assert self.capacity_was_cut or has_cause, "rule 2: short with no outside cause"
         least, most = (0 if kwh < NEGLIGIBLE_KWH - KWH_TOLERANCE else kwh for kwh in self._shortfall(record, now))
         if not NEGLIGIBLE_KWH - KWH_TOLERANCE <= least <= NEGLIGIBLE_KWH + KWH_TOLERANCE:
             assert least - KWH_TOLERANCE <= record["shortfall_kwh"] <= most + KWH_TOLERANCE, "rule 2: the shortfall"
@@ -196,6 +198,8 @@ class Auditor(Wiring):
         """The least and the most that it can be. They differ only where the plan no longer tells the whole story."""
         (read_at, delivered), departure = self.readings.get(record["id"], (0, 0)), seconds(record["departure"])
         lacking = record["promised_kwh"] - delivered - kwh_between(record, read_at, departure)
+        if record["state"]:  # its plan leaves out what it still has reserved
+            return 0, record["promised_kwh"]
         if record["ended_at"] and (left_at := seconds(record["ended_at"])) < departure:
             if record["status"] == "cancelled":
                 return 0, record["promised_kwh"]

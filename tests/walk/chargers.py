@@ -9,7 +9,7 @@ class Chargers:
     def __init__(self, wiring):
         self._wiring = wiring
         self._entries = {}  # by request: all from the last confirmed one on
-        self._held, self._checked = {}, {}  # those that its charger may hold, now and at the last check
+        self.held, self._checked = {}, {}  # those that its charger may hold, now and at the last check
         self._answered = set()
         self._lowered = set()  # the limits that came to be exceeded by no fault of a new plan
 
@@ -18,27 +18,27 @@ class Chargers:
         at_charger = id in self._answered or seconds(entry["arrival"]) <= seconds(entry["at"]) + EARLY_SECONDS
         if entry["status"] != "finished":
             self._entries[id] = [*self._entries.get(id, []), entry]
-            self._held[id] = [*(self._held.get(id, []) if at_charger else []), entry]
+            self.held[id] = [*(self.held.get(id, []) if at_charger else []), entry]
 
     def confirm(self, id, revision):
         """Whether it is of a plan that was taken never to have reached a charger."""
         entries = self._entries[id] = [it for it in self._entries.get(id, []) if it["revision"] >= revision]
-        is_surprise = any(entry not in self._held[id] for entry in entries)
-        self._held[id] = self._checked[id] = entries
+        is_surprise = any(entry not in self.held[id] for entry in entries)
+        self.held[id] = self._checked[id] = entries
         self._answered.add(id)
         return is_surprise
 
     def forget(self, id):
-        for table in (self._entries, self._held):
+        for table in (self._entries, self.held):
             table.pop(id, None)
 
     def may_give(self, id, now):
-        return any(future_of(entry, now) for entry in self._held.get(id, []))
+        return any(future_of(entry, now) for entry in self.held.get(id, []))
 
     def check(self, station, lowers):
         """No mix of their plans exceeds a limit, but for one that was lowered, which is reported. Gives what it saw."""
         now = station.now
-        cars = {id: _plans(entries, now) for id, entries in self._held.items()}
+        cars = {id: _plans(entries, now) for id, entries in self.held.items()}
         found = self._wiring.overloads(cars.values(), now)
         self._lowered = {name for _, name in found} if lowers else self._lowered
         assert {name for _, name in found} <= self._lowered, "rule 1: the chargers may exceed a limit"
@@ -46,13 +46,13 @@ class Chargers:
         for moment, name in found:
             gauge = None if name == "site" else (name[0], None if name[1] == "kW" else name[1])
             assert any(it.gauge == gauge and it.start <= moment < it.end for it in reported), "an overload is hidden"
-        for id in (id for id in cars if found and self._held[id] != self._checked.get(id)):
+        for id in (id for id in cars if found and self.held[id] != self._checked.get(id)):
             old = _plans(self._checked.get(id, []), now)
             ends = [end for _, plan in old for _, end, _ in plan]
             for moment, name in self._wiring.overloads(cars.values(), now, also_at=ends):
                 rose = self._wiring.load(cars[id], moment)[name] > self._wiring.load(old, moment)[name] + 1e-6
                 assert not rose, "a new plan adds to an overload"
-        self._checked = dict(self._held)
+        self._checked = dict(self.held)
         return {"overload"} if found else set()
 
 

@@ -4,6 +4,7 @@ from types import SimpleNamespace
 
 import orjson
 
+from app.charging._signs import Signs
 from app.charging.booking import Reading
 from app.charging.metering import Implausible
 from app.charging.records import Pledges
@@ -75,7 +76,9 @@ class Depot:
         request, charger = asked.resolve(self.settings, now=self.live.now, value=asked.value)
         quote = self.live.preview(request, charger)
         booking = self.live.admit(asked.id, "", request, charger)
-        assert (quote.decision, quote.promised, quote.schedule) == (booking.decision, booking.promised, booking.target)
+        assert (quote.decision, quote.promised) == (booking.decision, booking.promised)
+        if not self.settings.settle_seconds:  # then the first seconds wait for whoever has to give way
+            assert quote.schedule == booking.target
 
     def cancel(self, id):
         if self.booking(id).status_at(self.live.now) == "admitted":
@@ -87,6 +90,9 @@ class Depot:
 
     def meter(self, id, at, kwh):
         self.live.meter(self.booking(id), Reading(at, round(kwh * 3.6e6)))
+
+    def report(self, id, state):
+        self.live._observe(self.booking(id), Signs(self.live.now, state), None)
 
     def confirm(self, id, revision):
         self.live.confirm(self.booking(id), revision)

@@ -11,6 +11,7 @@ RESTARTING_SEEDS = 500
 FIRST_SEED = int(os.environ.get("WALK_FROM", 0))
 SEEDS = range(FIRST_SEED, FIRST_SEED + int(os.environ.get("WALK_SEEDS", 1_000_000 // STEPS if THOROUGH else 4)))
 EVERYTHING_ON = {"pull_forward": True, "partial_admission": True, "confirm_plans": True, "circuits": True}
+EVERYTHING_ON |= {"sharing": "fair", "until_full": True, "settle_seconds": 15}
 
 
 def walk(seed, **settings):
@@ -41,10 +42,18 @@ def test_they_do_with_every_feature_on(seed):
 
 def test_with_every_feature_on_the_walk_meets_every_kind_of_trouble():
     seen = set().union(*map(seen_with_everything_on, range(4)))
-    assert seen >= {"pinned", "waiting_kwh", "shortfall_kwh", "limited_by", "overload", "move"}
+    assert seen >= {"pinned", "waiting_kwh", "shortfall_kwh", "limited_by", "overload", "move", "full", "faulted"}
 
 
 def test_the_auditor_notices_plans_that_are_sent_without_waiting_for_room(monkeypatch):
     monkeypatch.setattr("app.charging.engine.rollout.send_whole", lambda *arguments: len(arguments[-1]))
     with pytest.raises(AssertionError, match="the chargers may exceed a limit"):
         [walk(seed, **EVERYTHING_ON) for seed in range(4)]
+
+
+@pytest.mark.parametrize("confirms", [False, True])
+def test_the_auditor_notices_rises_that_do_not_wait_for_slow_cars(monkeypatch, confirms):
+    monkeypatch.setattr("app.charging._settling.held_back", lambda plan, *_, **__: plan)
+    settings = EVERYTHING_ON | {"confirm_plans": confirms, "circuits": False}
+    with pytest.raises(AssertionError, match="a rise comes before a decrease has settled"):
+        [walk(seed, restarts=False, **settings) for seed in range(8)]

@@ -9,6 +9,7 @@ from tests.charging.builders import ORIGIN
 from tests.support.auditor import LINES, Auditor, kwh_between, seconds
 from tests.walk.chargers import Chargers
 from tests.walk.depot import Depot
+from tests.walk.settling import SlowCars
 
 PLUGS = [
     ({"unit": "A", "phases": 1}, [["L1"], ["L1"], ["L2"], ["L3"], None]),
@@ -34,6 +35,9 @@ class World:
             "policy": draw.choice(["first_come", "threshold", "forecast"]),
             "starter_kwh": draw.choice([0, 2]),
             **{name: draw.random() < 0.6 for name in ("pull_forward", "partial_admission", "confirm_plans")},
+            "sharing": draw.choice(["priority", "fair"]),
+            "until_full": draw.random() < 0.5,
+            "settle_seconds": draw.choice([0, 15]),
             **settings,
         }
         if draw.random() < 0.5 if circuits is None else circuits:
@@ -45,7 +49,7 @@ class World:
         self.auditor.circuits = self.settings.get("circuits", [])
         self.auditor.capacity_was_cut = self.settings["confirm_plans"]  # a silent charger can cost others energy
         self.records, self.count = {}, 0
-        self.chargers = Chargers(self.auditor)
+        self.chargers, self.slow_cars = Chargers(self.auditor), SlowCars(self.settings["settle_seconds"])
         self.seen = set()  # what has come up, so that a test can tell that its walk went somewhere
 
     def step(self):
@@ -54,6 +58,7 @@ class World:
             self.pass_time: 8,
             self.end: 1.5,
             self.meter: 5,
+            self.report: 2,
             self.amend: 2,
             self.move: 2,
             self.correct: 1.5,
@@ -75,6 +80,8 @@ class World:
         elif self.settings["partial_admission"] and self.settings["pull_forward"] and draw.random() < 0.3:
             del body[draw.choice(["departure", "energy_kwh"])]
             body.pop("value", None)
+        elif draw.random() < 0.25:
+            body["needs_all"] = True
         self._do("request", body, about=body["id"])
 
     def pass_time(self):
@@ -99,9 +106,16 @@ class World:
             share = habit.choice([None, None, 1 / 3, 1]) or self.random.choice([0, 0.4, 0.97, 0.97, 1, 1.1])
             kwh, step = last + share * kwh_between(record, last_at, at), habit.choice([0.001, 0.001, 0.1, 0.5])
             kwh = round((kwh + 1e-9) // step * step, 3)
-            if at >= last_at and self.warm.booking(id).reading != (at, round(kwh * 3.6e6)):
+            booking = self.warm.booking(id)
+            if at >= max(last_at, booking.heard_at) and booking.reading != (at, round(kwh * 3.6e6)):
                 self.auditor.readings[id] = at, kwh
             assert self._do("meter", id, at, kwh) is None or at < last_at
+
+    def report(self):
+        if record := self._pick("admitted"):
+            state = self.random.choice(["full", "full", "faulted", "charging", "charging"])
+            self.auditor.resting.add(record["id"])
+            self._do("report", record["id"], state)
 
     def amend(self):
         if record := self._pick("admitted"):
@@ -168,6 +182,8 @@ class World:
             "slot_minutes": [10, 15, 60],
             "pull_forward": [False, True],
             "partial_admission": [False, True],
+            "sharing": ["priority", "fair"],
+            "until_full": [False, True],
             "circuits": [self._wiring()] if self.auditor.circuits else [[]],
         }
         name = self.random.choice(list(choices))
@@ -196,12 +212,20 @@ class World:
         self.auditor.check(self.records.values(), self.now)
         if self.settings["confirm_plans"]:
             self.seen |= self.chargers.check(self.warm.live, lowers)
+        if self.settings["settle_seconds"]:
+            self.slow_cars.check(self._held(), self.now, self.settings["capacity_kw"])
         self._tidy()
         return answer
+
+    def _held(self):
+        if self.settings["confirm_plans"]:
+            return self.chargers.held
+        return {id: [record] for id, record in self.records.items() if record["status"] != "finished"}
 
     def _tidy(self):
         for id, record in list(self.records.items()):
             self.seen |= {name for name in ("pinned", "waiting_kwh", "shortfall_kwh", "limited_by") if record[name]}
+            self.seen.add(record["state"])
             over = not record["admitted"] or (record["ended_at"] and seconds(record["ended_at"]) < self.now - 3600)
             if over and not self.chargers.may_give(id, self.now):
                 self.chargers.forget(id)

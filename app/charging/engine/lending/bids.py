@@ -124,5 +124,6 @@ def _give(book: Book, slot: int, bid: Bid, watts: int) -> None:
     if not cell_of(book, car, slot).planned and not bid.on:
         if not may_start(book, car, slot, bid.since, bid.wanted):
             return
-        see_through(book, car, slot + 1, start_in(book, car, slot))
+        if not car.rest:
+            see_through(book, car, slot + 1, start_in(book, car, slot))
     plan(book, car, slot, watts)
