@@ -1,0 +1,337 @@
+"""A car that draws nothing gives its power to others, and gets some again when it wants it."""
+
+import pytest
+
+from tests.api.driving import FAIR, Car, drive, offered, overloads, report
+from tests.api.garage import EVERY_CAR, ONE_PHASE, Garage
+from tests.support.client import at, energy
+from tests.support.servers import server_in_thread
+
+METER = "/requests/a/meter"
+ON_L1, ON_L2, ON_ALL = {"L1": 16, "L2": 0, "L3": 0}, {"L1": 0, "L2": 16, "L3": 0}, {"L1": 16, "L2": 16, "L3": 16}
+FUSE = [{"id": "main", "max_amps": 16}]
+
+
+def two_cars(garage, *stated, **settings):
+    """They share 11.04 kW. It is then 08:30, and `a` has had what it was offered."""
+    garage.open(**{**FAIR, "capacity_kw": 11.04, **settings})
+    garage.plug("a", *stated), garage.plug("b")
+    cars = {"a": Car(), "b": Car()}
+    drive(garage, 8.5, cars)
+    return cars
+
+
+def fill(car):
+    car.room_kwh = car.kwh
+
+
+@pytest.mark.parametrize("sharing", ["fair", "priority"])
+@pytest.mark.parametrize("state", ["full", "faulted"])
+def test_a_car_that_says_it_does_not_draw_gives_up_its_power(garage, sharing, state):
+    two_cars(garage, sharing=sharing)
+    report(garage, "a", state=state)
+    assert garage.kw("a", "b") == [0, 11.04]
+
+
+def test_a_full_car_s_power_is_free_only_once_its_lower_plan_is_confirmed(garage):
+    two_cars(garage, confirm_plans=True)
+    report(garage, "a", state="full"), garage.confirm_all(but="a")
+    assert garage.kw("a", "b") == [0, 5.52]
+    garage.confirm("a")
+    assert garage.kw("b") == [11.04]
+
+
+@pytest.mark.parametrize("settings", [{}, {"sharing": "priority", "until_full": True}], ids=["fair", "until full"])
+def test_a_flat_meter_frees_the_power_within_twenty_minutes(garage, settings):
+    cars = two_cars(garage, **settings)
+    fill(cars["a"]), drive(garage, "08:50", cars)
+    assert garage.kw("a", "b") == [0, 11.04]
+
+
+def test_a_car_that_reports_only_that_it_draws_no_power_gives_it_up(garage):
+    two_cars(garage)
+    for minute in (35, 40, 45, 50):
+        garage.go(f"08:{minute}"), report(garage, "a", power_kw=0)
+    assert garage.kw("a", "b") == [0, 11.04]
+
+
+def test_a_car_that_reports_no_current_at_plug_in_keeps_its_offer(garage):
+    garage.open(**FAIR, capacity_kw=11.04)
+    garage.plug("b"), garage.plug("a"), garage.go("08:00:05")
+    report(garage, "a", 0, power_kw=0, amps={"L1": 0, "L2": 0, "L3": 0})
+    assert garage.kw("a") == [5.52]
+
+
+def test_a_car_that_waits_for_its_turn_is_not_taken_for_full(garage):
+    garage.open(**FAIR, capacity_kw=6.9)
+    garage.plug("dear"), garage.plug("a", worth=0.2), garage.plug("cheap", worth=0.2)
+    drive(garage, 9, {"dear": Car(), "a": Car()})
+    garage.finish("dear")
+    assert garage.kw("a") == [6.9]
+
+
+def test_a_full_car_lends_its_reservation_and_is_not_short(garage):
+    cars = two_cars(garage, 40, 12)
+    fill(cars["a"]), report(garage, "a", cars["a"].kwh, state="full")
+    cars["a"].tells_state = True
+    drive(garage, 12.5, cars, minutes=15)
+    assert offered(garage, "b", since=8.5)[0] > 0.9 * 4 * 11.04
+    assert (garage.record("a")["shortfall_kwh"], garage.ok("GET", "/alerts")["items"]) == (0, [])
+    assert garage.finish("a", round(cars["a"].kwh, 3))["shortfall_kwh"] == 0
+
+
+def test_a_car_whose_meter_goes_flat_after_a_charge_is_not_short(garage):
+    cars = two_cars(garage, 22, 10)
+    fill(cars["a"]), garage.news(), drive(garage, 10.25, cars)
+    assert garage.record("a")["shortfall_kwh"] == 0
+
+
+@pytest.mark.parametrize("reading", [{}, {"state": "faulted"}, {"state": "full"}], ids=["flat", "faulted", "full"])
+def test_a_car_that_never_drew_is_short_and_others_get_its_power(garage, reading):
+    garage.open(**FAIR, capacity_kw=11.04)
+    garage.plug("a", 22, 10), garage.plug("b")
+    for step in range(1, 13):
+        garage.go(8 + step / 12), report(garage, "a", 0, **reading)
+    assert offered(garage, "b", since=8.5)[0] > 4
+    assert garage.record("a")["shortfall_kwh"] > 10
+
+
+def test_a_car_that_faults_halfway_is_short(garage):
+    two_cars(garage, 22, 10)
+    report(garage, "a", state="faulted"), garage.go(9.5)
+    assert report(garage, "a", state="faulted")["shortfall_kwh"] > 10
+
+
+@pytest.mark.parametrize("state", ["full", "faulted"])
+def test_a_promise_is_kept_after_a_pause(garage, state):
+    cars = two_cars(garage, 25, 12)
+    report(garage, "a", state=state), garage.go(9), report(garage, "a", round(cars["a"].kwh, 3), state="charging")
+    drive(garage, 12, cars, minutes=15)
+    assert (cars["a"].kwh > 24.99, garage.record("a")["shortfall_kwh"], overloads(garage)) == (True, 0, [])
+
+
+def test_a_full_car_that_says_it_is_charging_gets_power_to_preheat(garage):
+    two_cars(garage)
+    report(garage, "a", state="full"), garage.go("09:05"), report(garage, "a", state="charging")
+    assert garage.kw("a", "b") == [5.52, 5.52]
+
+
+def test_a_full_car_is_offered_power_that_is_idle(garage):
+    two_cars(garage)
+    report(garage, "a", state="full"), garage.finish("b"), garage.go("08:50")
+    assert garage.kw("a")[0] >= 4.14
+
+
+def test_a_car_that_wakes_without_a_word_is_found_and_shares_again(garage):
+    cars = two_cars(garage)
+    fill(cars["a"]), drive(garage, 9, cars)
+    cars["a"].room_kwh = 100
+    drive(garage, 13, cars, minutes=15)
+    assert garage.kw("a", "b") == [5.52, 5.52]
+
+
+def test_twenty_full_cars_leave_a_small_site_to_the_car_that_draws(garage):
+    garage.open(**FAIR, capacity_kw=11.04)
+    for n in range(20):
+        garage.plug(f"full{n}"), garage.go(garage.now + 1 / 12)
+        report(garage, f"full{n}", 0.4, state="full")
+    garage.go(10), garage.plug("a"), garage.go(18)
+    assert offered(garage, "a")[0] > 0.9 * 8 * 11.04
+
+
+@pytest.mark.parametrize(
+    "sign", [{"state": "charging"}, {"power_kw": 5.5}, {"amps": dict.fromkeys(ON_ALL, 8)}], ids=str
+)
+def test_a_sign_of_charging_outranks_a_frozen_counter(garage, sign):
+    two_cars(garage)
+    for step in range(1, 13):
+        garage.go(8.5 + step / 12), report(garage, "a", 2.76, **sign)
+    assert offered(garage, "a", since=8.5) == pytest.approx([5.52], abs=0.1)
+
+
+def test_a_frozen_counter_makes_no_shortfall_while_the_car_draws(garage):
+    garage.open(**FAIR)
+    garage.plug("a", 22, 10)
+    for step in range(1, 24):
+        garage.go(8 + step / 12)
+        record = report(garage, "a", min(0.92 * step, 2.76), state="charging", power_kw=11.04)
+    assert record["shortfall_kwh"] == pytest.approx(0, abs=0.1)
+
+
+def counts(garage, *counters, **fields):
+    """What a lone car is said to have had after each of these readings, from 09:00 and five minutes apart."""
+    garage.open(**FAIR), garage.plug("a")
+    totals = []
+    for step, kwh in enumerate(counters):
+        garage.go(9 + step / 12)
+        totals.append(report(garage, "a", kwh, **fields)["delivered_kwh"])
+    return totals
+
+
+def test_a_restarted_counter_counts_on_from_where_it_was(garage):
+    assert counts(garage, 11, 0.5, 1.4, 2.3, state="charging") == pytest.approx([11, 11.5, 12.4, 13.3], abs=0.5)
+
+
+def test_a_counter_may_restart_twice(garage):
+    assert counts(garage, 11, 0.9, 1.8, 2.7, 0.9, 1.8, state="charging")[-1] == pytest.approx(15.5, abs=0.2)
+
+
+def test_a_counter_that_drops_to_zero_once_is_not_counted_twice(garage):
+    assert counts(garage, 11, 0, 12.8, 13.7, state="charging")[2:] == pytest.approx([12.8, 13.7])
+
+
+def test_a_counter_that_slips_back_a_little_has_not_restarted(garage):
+    counts(garage, 11, state="charging"), garage.go("09:01")
+    garage.post(METER, json={"delivered_kwh": 10.99, "state": "charging"})
+    garage.go("09:05")
+    assert report(garage, "a", 11.9, state="charging")["delivered_kwh"] == pytest.approx(11.9)
+
+
+@pytest.mark.parametrize("last", [2.3, 13.3], ids=["the counter", "the true total"])
+def test_finishing_after_a_counter_restarted_counts_all_the_energy(garage, last):
+    counts(garage, 11, 0.5, 1.4, state="charging"), garage.go("09:15")
+    assert garage.finish("a", last)["delivered_kwh"] == pytest.approx(13.3, abs=0.5)
+
+
+def test_a_repeated_or_late_reading_does_not_restart_the_counter_again(garage):
+    counts(garage, 11, 0.5, 1.4, state="charging")
+    before = garage.record("a")
+    for kwh, time in [(1.4, 9 + 2 / 12), (0.5, 9 + 1 / 12), (11, 9)]:
+        assert report(garage, "a", kwh, state="charging", at=at(time)) == before
+
+
+def test_a_late_reading_does_not_undo_a_newer_state(garage):
+    two_cars(garage)
+    garage.go("08:40"), report(garage, "a", state="charging"), report(garage, "a", state="full", at=at(8.6))
+    assert garage.kw("a") == [5.52]
+    report(garage, "a", state="full"), garage.go("08:41"), report(garage, "a", 3.3, state="charging", at=at(8.6))
+    assert garage.kw("a") == [0]
+
+
+def test_saying_full_again_publishes_nothing(garage):
+    two_cars(garage)
+    report(garage, "a", 2.76, state="full"), garage.news(), garage.go("08:35"), report(garage, "a", 2.76, state="full")
+    assert garage.news() == []
+
+
+def test_a_last_few_watt_hours_after_full_do_not_wake_the_car(garage):
+    two_cars(garage)
+    garage.go("08:33"), report(garage, "a", state="full"), garage.go("08:35"), report(garage, "a", 3.03)
+    assert garage.kw("a") == [0]
+
+
+@pytest.mark.parametrize("step", [0.1, 1])
+@pytest.mark.parametrize("minutes", [1, 5])
+def test_a_coarse_meter_on_a_slow_car_is_not_taken_for_flat(garage, step, minutes):
+    garage.open(**FAIR, capacity_kw=3.68, max_power_kw=3.68, charger=ONE_PHASE)
+    garage.plug("a"), garage.plug("b")
+    cars = {"a": Car(step_kwh=step)}
+    drive(garage, 10, cars, minutes=minutes)
+    assert cars["a"].kwh == pytest.approx(3.68, rel=0.1)
+
+
+def test_amps_on_one_line_free_the_others(garage):
+    garage.open(**FAIR, circuits=FUSE)
+    garage.plug("a"), garage.go("08:01"), report(garage, "a", amps=ON_L1)
+    garage.plug("b", lines=["L2"], charger=ONE_PHASE)
+    assert (garage.record("a")["lines"], garage.amps("a")[0], garage.amps("b")[0]) == (["L1"], 16, 16)
+
+
+@pytest.mark.parametrize("amps", [ON_ALL, ON_L2], ids=["all three", "another"])
+def test_a_change_of_phases_is_acted_on_at_once(garage, amps):
+    garage.open(**FAIR, circuits=FUSE)
+    garage.plug("a"), garage.go("08:01"), report(garage, "a", amps=ON_L1)
+    garage.plug("b", lines=["L2"], charger=ONE_PHASE), garage.go("08:07")
+    assert "L2" in (report(garage, "a", amps=amps)["lines"] or ON_ALL)
+    assert garage.amps("a")[0] + garage.amps("b")[0] == pytest.approx(16, abs=0.11)
+
+
+def test_a_car_that_returns_to_three_phases_gets_its_full_power_back(garage):
+    garage.open(**FAIR, circuits=FUSE)
+    garage.plug("a"), garage.go("08:01"), report(garage, "a", amps=ON_L1)
+    garage.go("08:07"), report(garage, "a", amps=ON_ALL)
+    assert garage.kw("a") == [11.04]
+
+
+@pytest.mark.parametrize("amps", [{"L1": 16}, dict.fromkeys(ON_ALL, 0), {**ON_L1, "L1": 0.4}], ids=str)
+def test_a_line_that_is_left_out_or_a_trickle_reveals_nothing(garage, amps):
+    garage.open(**FAIR, circuits=FUSE)
+    before = garage.plug("a")
+    garage.go("08:01")
+    record = report(garage, "a", amps=amps)
+    assert (record["lines"], record["charger"]) == (before["lines"], before["charger"])
+
+
+def test_current_on_a_new_line_counts_even_if_the_others_are_left_out(garage):
+    garage.open(**FAIR, circuits=FUSE)
+    garage.plug("a", lines=["L1"], charger=ONE_PHASE), garage.go("08:01")
+    assert "L2" in report(garage, "a", amps={"L2": 16})["lines"]
+
+
+def test_a_late_reading_does_not_free_lines_that_are_in_use(garage):
+    garage.open(**FAIR, circuits=FUSE)
+    garage.plug("a"), garage.go("08:10"), report(garage, "a", amps=ON_ALL)
+    assert report(garage, "a", amps=ON_L1, at=at(8.1))["charger"]["phases"] == 3
+
+
+def test_the_request_can_be_resent_after_amps_revealed_its_phases(garage):
+    garage.open(**FAIR, circuits=FUSE)
+    garage.plug("a"), garage.go("08:01"), report(garage, "a", amps=ON_L1)
+    assert garage.plug("a")["lines"] == ["L1"]
+
+
+@pytest.mark.parametrize(
+    ("reading", "cause"),
+    [
+        ({"state": "full", "power_kw": 11}, "power_kw"),
+        ({"state": "full", "amps": ON_L1}, "amps"),
+        ({"power_kw": 0, "amps": ON_ALL}, "amps"),
+        ({"power_kw": 11, "amps": dict.fromkeys(ON_ALL, 0)}, "amps"),
+        ({"power_kw": 11, "amps": {**ON_L1, "L1": 6}}, "amps"),
+        ({"power_kw": 5520}, "power_kw"),
+        ({"power_kw": -5}, "power_kw"),
+        ({"amps": {"L4": 16}}, "amps"),
+        ({"state": "SuspendedEV"}, "state"),
+        ({"delivered_kwh": 3000, "state": "full"}, "delivered_kwh"),
+        ({"delivered_kwh": 3000, "amps": ON_L1}, "delivered_kwh"),
+        ({"delivered_kwh": None}, "delivered_kwh"),
+    ],
+    ids=str,
+)
+def test_a_reading_that_cannot_be_true_is_refused_by_its_cause_and_changes_nothing(garage, reading, cause):
+    garage.open(**FAIR, capacity_kw=11.04)
+    garage.plug("a"), garage.plug("b"), garage.go("08:35"), garage.news()
+    before = garage.all("/requests")
+    problem = garage.problem(422, "POST", METER, {"delivered_kwh": 3.2, **reading})
+    assert cause in f"{problem.get('field')} {problem['detail']}"
+    assert (garage.all("/requests"), garage.news()) == (before, [])
+
+
+def test_without_the_settings_a_counter_that_goes_back_is_still_refused(garage):
+    garage.open(**EVERY_CAR)
+    garage.plug("a"), garage.go(9), garage.meter("a", 11), garage.go(9.1)
+    assert garage.problem(422, "POST", METER, {"delivered_kwh": 0.5})["code"] == "meter_went_back"
+
+
+def test_a_car_can_be_given_a_higher_minimum_on_which_it_really_charges(garage):
+    garage.open(**FAIR, capacity_kw=9.66)
+    garage.plug("a"), garage.plug("b")
+    assert garage.amend("a", min_power_kw=5.52)["min_power_kw"] == 5.52
+    assert garage.kw("a", "b") == pytest.approx([5.52, 4.14])
+
+
+def test_a_resting_car_that_is_given_a_higher_minimum_is_tried_again(garage):
+    garage.open(**FAIR, capacity_kw=9.66)
+    garage.plug("a"), garage.plug("b"), drive(garage, 8.5, {"a": Car(room_kwh=0), "b": Car()})
+    garage.amend("a", min_power_kw=5.52), garage.go("08:50")
+    assert energy(garage.record("a"), 8.5, garage.now) > 0
+
+
+def test_a_rest_and_a_restarted_counter_outlast_the_server(sqlite_url):
+    with server_in_thread(sqlite_url) as url, Garage(url) as garage:
+        garage.go(8), two_cars(garage), garage.go("08:35")
+        report(garage, "b", 0.4, state="charging"), report(garage, "a", state="full")
+    with server_in_thread(sqlite_url) as url, Garage(url) as garage:
+        garage.go("08:50")
+        assert report(garage, "b", 3.1, state="charging")["delivered_kwh"] == pytest.approx(5.86, abs=0.1)
+        assert garage.kw("a", "b") == [0, 11.04]
