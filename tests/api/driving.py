@@ -5,7 +5,7 @@ from itertools import pairwise
 from math import inf
 
 from tests.api.garage import EVERY_CAR, hour, switches
-from tests.support.auditor import Wiring, periods
+from tests.support.auditor import Wiring, periods, seconds
 from tests.support.client import energy
 
 FAIR = {**EVERY_CAR, "sharing": "fair"}
@@ -64,12 +64,15 @@ def overloads(garage, *, late_seconds=0):
     station = garage.ok("GET", "/stations/depot")
     wiring = Wiring(station["capacity_kw"])
     wiring.circuits = station["circuits"]
-    cars = [[(record, held(periods(record), late_seconds))] for record in garage.all("/requests")]
+    cars = [[(record, held(record, late_seconds))] for record in garage.all("/requests")]
     return wiring.overloads(cars, 0)
 
 
-def held(plan, seconds):
-    lasting = [(start, end + seconds, watts) for start, end, watts in plan]
+def held(record, late_seconds):
+    """A car whose transaction has finished draws nothing more."""
+    has_left = record["status"] == "finished" and record["ended_at"] != record["departure"]
+    gone = seconds(record["ended_at"]) if has_left else inf
+    lasting = [(start, end if end == gone else end + late_seconds, watts) for start, end, watts in periods(record)]
     edges = sorted({edge for period in lasting for edge in period[:2]})
     most = [(a, b, max((w for start, end, w in lasting if start <= a < end), default=0)) for a, b in pairwise(edges)]
     return [period for period in most if period[2]]

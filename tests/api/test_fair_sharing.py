@@ -139,13 +139,13 @@ def test_the_car_with_the_least_energy_has_the_next_turn(garage):
 @either_backend
 def test_arrivals_at_odd_moments_cause_no_brief_bursts_or_pauses(garage, settings):
     garage.open(**settings, capacity_kw=11.04)
-    cars = {}
-    for id, time in zip("abcdef", ["08:02", "08:13", "08:14", "08:28", "08:31", "08:44"], strict=True):
-        drive(garage, time, cars, minutes=1) if "preset" in settings else garage.go(time)
-        cars |= park(garage, id)
-    drive(garage, "08:45", cars, minutes=1), drive(garage, 10, cars)
-    assert {id: brief(garage.record(id)) for id in cars} == {id: [] for id in cars}
-    assert min(car.kwh for car in cars.values()) > 0
+    ids = "abcdef"
+    for id, time in zip(ids, ["08:02", "08:13", "08:14", "08:28", "08:31", "08:44"], strict=True):
+        drive(garage, time, {}, minutes=1) if "preset" in settings else garage.go(time)
+        garage.plug(id)
+    drive(garage, "08:45", {}, minutes=1), drive(garage, 10, {}, minutes=15)
+    assert {id: brief(garage.record(id)) for id in ids} == {id: [] for id in ids}
+    assert min(offered(garage, *ids)) > 0
 
 
 def test_a_promise_with_hours_of_slack_steps_aside_for_a_starter(garage):

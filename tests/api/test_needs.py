@@ -3,11 +3,11 @@
 import pytest
 
 from tests.api.driving import overloads
-from tests.api.garage import EVERY_CAR, Garage, wish
+from tests.api.garage import DC, EVERY_CAR, THREE_PHASE, Garage, wish
 from tests.support.client import at, energy
 from tests.support.servers import server_in_thread
 
-DEPOT = {"partial_admission": True, "capacity_kw": 11.04, "policy": "first_come"}
+DEPOT = {"partial_admission": True, "capacity_kw": 11.04, "charger": DC, "policy": "first_come"}
 any_depot = pytest.mark.parametrize(
     "settings", [{}, EVERY_CAR, {"preset": "live_site"}], ids=["plain", "pulling forward", "live"]
 )
@@ -135,3 +135,11 @@ def test_a_need_outlasts_the_server_and_a_retry_finds_it_grown(sqlite_url):
     with server_in_thread(sqlite_url) as url, Garage(url) as garage:
         garage.go("08:05"), garage.finish("first")
         assert garage.plug("van", 30, 12, needs_all=True)["promised_kwh"] == 30
+
+
+@any_depot
+def test_a_van_is_promised_the_room_that_moving_a_car_to_full_power_makes(garage, settings):
+    """What `first` leaves at any one time is less than the 6 A that the van needs."""
+    garage.open(**DEPOT | settings | {"charger": THREE_PHASE})
+    garage.plug("first", 30, 12), garage.confirm_all(), garage.plug("van", 10, 12, needs_all=True)
+    assert promises(garage, "first", "van") == [30, 10]

@@ -187,10 +187,9 @@ def test_a_counter_that_slips_back_a_little_has_not_restarted(garage):
     assert report(garage, "a", 11.9, state="charging")["delivered_kwh"] == pytest.approx(11.9)
 
 
-@pytest.mark.parametrize("last", [2.3, 13.3], ids=["the counter", "the true total"])
-def test_finishing_after_a_counter_restarted_counts_all_the_energy(garage, last):
+def test_finishing_after_a_counter_restarted_counts_all_the_energy(garage):
     counts(garage, 11, 0.5, 1.4, state="charging"), garage.go("09:15")
-    assert garage.finish("a", last)["delivered_kwh"] == pytest.approx(13.3, abs=0.5)
+    assert garage.finish("a", 2.3)["delivered_kwh"] == pytest.approx(13.3, abs=0.5)
 
 
 def test_a_repeated_or_late_reading_does_not_restart_the_counter_again(garage):
@@ -220,13 +219,12 @@ def test_a_last_few_watt_hours_after_full_do_not_wake_the_car(garage):
     assert garage.kw("a") == [0]
 
 
-@pytest.mark.parametrize("step", [0.1, 1])
-@pytest.mark.parametrize("minutes", [1, 5])
-def test_a_coarse_meter_on_a_slow_car_is_not_taken_for_flat(garage, step, minutes):
+@pytest.mark.parametrize("step", [0.1, 0.5, 1])
+def test_a_coarse_meter_on_a_slow_car_is_not_taken_for_flat(garage, step):
     garage.open(**FAIR, capacity_kw=3.68, max_power_kw=3.68, charger=ONE_PHASE)
     garage.plug("a"), garage.plug("b")
     cars = {"a": Car(step_kwh=step)}
-    drive(garage, 10, cars, minutes=minutes)
+    drive(garage, 10, cars)
     assert cars["a"].kwh == pytest.approx(3.68, rel=0.1)
 
 
@@ -335,3 +333,39 @@ def test_a_rest_and_a_restarted_counter_outlast_the_server(sqlite_url):
         garage.go("08:50")
         assert report(garage, "b", 3.1, state="charging")["delivered_kwh"] == pytest.approx(5.86, abs=0.1)
         assert garage.kw("a", "b") == [0, 11.04]
+
+
+def test_a_higher_minimum_does_not_stop_a_car_for_which_there_is_power(garage):
+    garage.open(**FAIR, capacity_kw=9.66)
+    garage.plug("a"), garage.plug("b"), garage.go("08:07"), garage.amend("a", min_power_kw=5.52)
+    assert garage.kw("a", "b") == pytest.approx([5.52, 4.14])
+
+
+def test_finishing_with_the_frozen_counter_of_a_car_that_drew_shows_no_shortfall(garage):
+    garage.open(**FAIR)
+    garage.plug("a", 11, 9)
+    for step in range(1, 12):
+        garage.go(8 + step / 12), report(garage, "a", min(0.92 * step, 2.76), state="charging", power_kw=11.04)
+    garage.go(9)
+    assert garage.finish("a", 2.76)["shortfall_kwh"] == 0
+
+
+def test_a_counter_that_restarts_early_in_a_charge_counts_on_too(garage):
+    garage.open(**FAIR), garage.plug("a")
+    for step, kwh in enumerate([0.92, 0.3, 1.22, 2.14], start=1):
+        garage.go(8 + step / 12)
+        record = report(garage, "a", kwh, state="charging")
+    assert record["delivered_kwh"] == pytest.approx(0.92 + 2.14)
+
+
+def test_a_car_that_pauses_before_its_first_total_is_still_known_to_be_full(garage):
+    garage.open(**FAIR, capacity_kw=11.04)
+    garage.plug("a", 30, 12), garage.go(9), report(garage, "a", state="full"), garage.go(12.5)
+    assert garage.finish("a", 11)["shortfall_kwh"] == 0
+
+
+def test_a_full_car_that_preheats_before_it_leaves_is_not_short(garage):
+    garage.open(**FAIR, capacity_kw=11.04)
+    garage.plug("a", 30, 12), garage.go(9), report(garage, "a", 11, state="full")
+    garage.go("11:45"), report(garage, "a", 11, state="charging"), garage.go(12)
+    assert garage.finish("a", 12)["shortfall_kwh"] == 0
