@@ -5,7 +5,7 @@ import random
 import pytest
 
 from tests.api.driving import FAIR, ONE_AT_A_TIME, offered, overloads, report
-from tests.api.garage import ONE_PHASE, Garage, power, switches
+from tests.api.garage import DC, ONE_PHASE, Garage, power, switches
 from tests.support.client import energy
 from tests.support.servers import server_in_thread
 
@@ -159,10 +159,10 @@ def test_a_busy_morning_overloads_nothing_and_keeps_every_promise(garage, settin
 
 
 def test_a_promise_outlasts_many_handovers_that_each_cost_it_the_delay(garage):
-    garage.open(**FAIR, **SETTLING, policy="first_come", starter_kwh=2)
-    assert garage.plug("a", 16, 10)["promised_kwh"] == 16
+    garage.open(**FAIR, **SETTLING, policy="first_come", charger=DC)
+    assert garage.plug("a", 20, 10)["promised_kwh"] == 20
     for n in range(19):
-        garage.go(8 + n / 10), garage.plug(f"visitor{n}", 0.4, 8 + n / 10 + 0.09)
+        garage.go(8 + n / 10), garage.plug(f"visitor{n}")
         garage.go(8 + n / 10 + 0.09), garage.finish(f"visitor{n}")
     garage.go(10)
-    assert (offered(garage, "a")[0] > 15.999, overloads(garage, late_seconds=15)) == (True, [])
+    assert (offered(garage, "a")[0] > 19.999, overloads(garage, late_seconds=15)) == (True, [])
