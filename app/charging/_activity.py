@@ -13,6 +13,8 @@ from app.charging.terms import NEGLIGIBLE_JOULES, STEADY_SECONDS, UNLIMITED
 
 LEAST_WATTS = 300  # a car that has paused may still keep itself awake with less
 LONGEST_DOUBT_SECONDS = 1800  # of offered power, after which no coarse meter explains a total that has not moved
+COARSEST_JOULES = 4_300_000  # but a counter that has never moved may count in whole kWh
+SHORTEST_FULL_SECONDS = 900  # a shorter pause says nothing about the battery
 LATE_SECONDS = 60  # by which a reading may be older than it says
 
 
@@ -39,15 +41,32 @@ def observe(booking: Booking, signs: Signs, counter: int | None, now: int) -> Bo
         new = new._replace(total=total, flat_since=at if is_drawing or total != 0 else old.flat_since)
     rest = _rest(read, new, signs, is_drawing=is_drawing or has_risen)
     if rest != old.rest:
-        new = new._replace(rest=rest, since=old.since if rest and old.rest else at)
+        was_full = old.rest == "full" and at - old.since >= SHORTEST_FULL_SECONDS and not booking.request.needs_all
+        new = new._replace(rest=rest, since=old.since if rest and old.rest else at, was_full=old.was_full or was_full)
     if (rest or old.rest) and read.reading:  # what it draws when it resumes is judged afresh
         read = read._replace(intake=Intake(UNLIMITED, *read.reading))
     return read if new == booking.activity else read._replace(activity=new)
 
 
-def total_of(booking: Booking, counter: int, at: int) -> int:
-    """The energy of the whole charge, by a counter that may have restarted."""
-    return (booking.activity and _count(booking, booking.activity, counter, at).total) or counter
+def last_reading(booking: Booking, reading: Reading, now: int) -> tuple[Reading | None, metering.Implausible | None]:
+    """The total of the whole charge, or why this is none. A charger whose counter restarted may still know it."""
+    activity, latest, total = booking.activity, booking.reading, reading.delivered
+    if activity and latest:
+        counted, expected = _count(booking, activity, total, now).total or 0, booking.delivered_at(now)
+        total = total if total >= latest.delivered and abs(total - expected) < abs(counted - expected) else counted
+        drew_unmetered = not activity.rest and latest.at < activity.flat_since
+        if drew_unmetered and _is_frozen(booking, total, activity.flat_since):
+            detail = "has not moved, although the car was reported to be charging"
+            return None, metering.Implausible("impossible_reading", "delivered_kwh", detail)
+    doubt = metering.doubt_about(booking, reading := reading._replace(delivered=total), now)
+    return None if doubt else reading, doubt
+
+
+def tried_afresh(activity: Activity | None, now: int) -> Activity | None:
+    """A car that would not draw may well do so at another power."""
+    if activity and activity.rest == "stalled":
+        return activity._replace(rest=None, since=now, flat_since=now)
+    return activity
 
 
 def _count(booking: Booking, activity: Activity, counter: int | None, at: int) -> _Count:
@@ -98,5 +117,5 @@ def _is_flat(booking: Booking, activity: Activity) -> bool:
         return False
     share = booking.intake.share if booking.intake else 1.0
     hidden = booking.resolution.step / (share if booking.resolution.totals else _drawing.LEAST_SHARE)
-    is_told = activity.watts is not None or seconds >= LONGEST_DOUBT_SECONDS
-    return is_told or energy_of(offer) >= hidden + _drawing.LEAST_SAMPLE
+    is_long = seconds >= LONGEST_DOUBT_SECONDS and energy_of(offer) >= min(COARSEST_JOULES, booking.resolution.step)
+    return activity.watts is not None or is_long or energy_of(offer) >= hidden + _drawing.LEAST_SAMPLE

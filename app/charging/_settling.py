@@ -28,6 +28,12 @@ def delayed(plan: Schedule, seconds: int, now: int) -> Schedule:
     return _merged(periods) if seconds else plan
 
 
+def undelayed(plan: Schedule, seconds: int, now: int) -> Schedule:
+    """With the seconds before each later rise, in which no other charger may still be holding that power."""
+    early = (Period(max(now, start - seconds), end - seconds, watts) for start, end, watts in after(plan, now + 1))
+    return upper_of(plan, tuple(it for it in early if it.start < it.end))
+
+
 def held_back(plan: Schedule, sent: Schedule, power: Power, *, now: int, until: int, seconds: int) -> Schedule:
     """Until this time, a plan from now on gives no more than the car has just had, or has been sent already."""
     soon = before(after(sent, now), now + seconds + 1)

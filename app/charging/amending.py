@@ -79,9 +79,9 @@ def _promised(booking: Booking, part: int, threshold: float | None) -> Booking:
 
 
 def _can_do_with(old: Booking, new: Booking) -> bool:
-    """Whether a car that is refused more is served by what it keeps. One that can borrow needs no promise at all."""
+    """Whether a car that is refused more is served by what it keeps. One that can borrow or grow needs none."""
     request = new.request
-    least = joules(request.least_kwh or 0) or (0 if request.overstays else min(1, old.promised))
+    least = joules(request.least_kwh or 0) or (0 if request.overstays or request.needs_all else min(1, old.promised))
     return request.partial and _pays_as_well(old, new) and new.promised >= least
 
 

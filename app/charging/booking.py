@@ -98,6 +98,11 @@ class Booking(NamedTuple):
         return self.activity.rest if self.activity else None
 
     @property
+    def is_satisfied(self) -> bool:
+        """Whether its battery has been full. Then it is not short, whatever it was promised."""
+        return bool(self.activity and (self.activity.rest == "full" or self.activity.was_full))
+
+    @property
     def heard_at(self) -> int:
         """The time of its last reading, whether or not that had a total."""
         read_at = self.reading.at if self.reading else 0
@@ -136,7 +141,7 @@ class Booking(NamedTuple):
         if self.activity and self.activity.rest:
             moment = min(moment, max(at, self.activity.since))
         if moment < at:
-            return delivered - energy_between(self.schedule, moment, at)
+            return max(0, delivered - energy_between(self.schedule, moment, at))
         return delivered + energy_between(self.schedule, at, moment)
 
     def owed_at(self, moment: int) -> int:

@@ -51,7 +51,7 @@ def shortfall_under(booking: Booking, future: Schedule, now: int) -> int:
     """What this plan leaves of the promise. Once the departure has passed, no plan changes that."""
     if booking.status != "admitted" or not (departure := booking.request.departure):
         return booking.shortfall
-    if booking.rest == "full":
+    if booking.is_satisfied:
         return 0
     if booking.rest and booking.reservation:  # it has no plan while others borrow what it holds
         steps = booking.reservation.runs(booking.request.arrival, now)[:, : HELD + 1].tolist()
@@ -67,7 +67,7 @@ def shortfall_after(old: Booking, new: Booking, closed_at: int) -> int:
     Leaving early causes none. What stays is the shortfall so far, unless the meter shows less, and is at least what
     the car's full power could not have given by the departure.
     """
-    if new.rest == "full":
+    if new.is_satisfied:
         return 0
     request, closed_at = new.request, min(closed_at, new.request.departure)
     at_most = new.owed_at(closed_at)

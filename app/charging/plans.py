@@ -249,6 +249,9 @@ class Plans:
                 self._issue(booking, booking.schedule)
         if any(self.bookings[id].handover.pinned for id in issued):  # their chargers may now hold more
             self._pin_envelopes()
+        for id, (plan, _) in revised.items() if seconds else ():
+            if plan and plan[-1].end > _end_of(self.bookings[id].target):  # its last seconds were lost to settling
+                self.ledger.update(self.bookings[id], now)
         self._schedule()
 
     def _with_grown_promise(self, booking: Booking) -> Booking:
@@ -353,6 +356,10 @@ class Plans:
         else:
             self._in_handover.pop(booking.id, None)
         return booking
+
+
+def _end_of(plan: Schedule) -> int:
+    return plan[-1].end if plan else 0
 
 
 def _needs_watching(handover: Handover) -> bool:

@@ -138,7 +138,9 @@ class _Rollout:
         self._terms = site.terms
         self._sent, self._new = [old for old, _ in plans.values()], [new for _, new in plans.values()]
         self._holders = [holders.get(key) or Holder() for key in plans]
-        self._room, self._strays = _survey(site, self._holders, self._sent, self._new, alone=False)
+        seconds = 0 if in_order else site.terms.settle_seconds
+        claimed = [_settling.undelayed(plan, seconds, site.now) for plan in self._new] if seconds else self._new
+        self._room, self._strays = _survey(site, self._holders, self._sent, claimed, alone=False)
         self._waiting = np.array(self._queue(), np.int64)
 
     def steps(self) -> Iterator[Step]:
@@ -201,10 +203,8 @@ class _Rollout:
         return Step(self._keys[car], plan, interim=plan != self._new[car])
 
     def _most_now(self, car: int) -> Schedule:
-        holder, most = (
-            self._holders[car],
-            _settling.delayed(self._room.most_now(car), self._terms.settle_seconds, self._now),
-        )
+        holder = self._holders[car]
+        most = _settling.delayed(self._room.most_now(car), self._terms.settle_seconds, self._now)
         if exceeds(new := after(self._new[car], self._now), most):
             least, _, step = holder.power  # which may have been corrected since the earlier plans
             held = reduce(upper_of, _plans_in(holder.earlier or ()), after(self._sent[car], self._now))

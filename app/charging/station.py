@@ -104,9 +104,7 @@ class Station(Plans):
 
     def finish(self, booking: Booking, reading: Reading | None) -> tuple[Booking, metering.Implausible | None]:
         """The car has left, before its booking ended or after. It also says why, if the reading was left out."""
-        reading = reading and reading._replace(delivered=_activity.total_of(booking, reading.delivered, self.now))
-        doubt = metering.doubt_about(booking, reading, self.now) if reading else None
-        reading = None if doubt else reading
+        reading, doubt = _activity.last_reading(booking, reading, self.now) if reading else (None, None)
         if booking.status_at(self.now) == "admitted":
             return self.end(booking, "finished", reading), doubt
         if booking.handover.is_open:
@@ -145,7 +143,7 @@ class Station(Plans):
         """Change the request. New terms can be `Refused`, but a physical fact is always accepted."""
         amended = booking._replace(request=request, charger=charger or booking.charger)
         if (request.power, request.outlet) != (booking.request.power, booking.request.outlet):
-            amended = amended._replace(intake=None)
+            amended = amended._replace(intake=None, activity=_activity.tried_afresh(booking.activity, self.now))
         if request != booking.request:
             amended = amended._replace(cushion=(0, 0))
         others = [it for it in self.bookings.values() if it.id != booking.id]

@@ -4,7 +4,6 @@ from typing import Annotated
 
 from pydantic import Field
 
-from app.charging._activity import LEAST_WATTS
 from app.charging._signs import Signs, State
 from app.charging.booking import Booking
 from app.charging.metering import OVERDRAW
@@ -19,6 +18,7 @@ LEAST_AMPS_CHARGING = 4.0  # a car that draws less on every line is starting or 
 # Of the power to the sum of volts times amps. It is low for a car between two lines, or one with a poor power factor.
 LEAST_RATIO, MOST_RATIO = 0.4, 1.3
 DOUBT_WATTS = 500
+LEAST_WATTS_CHARGING = 1200
 
 
 def signs_of(
@@ -31,7 +31,12 @@ def signs_of(
         if amount and amount > 10 * most + 100_000:
             detail = f"would be {amount / 1000:,.0f} kW, which this car cannot draw. Is the figure in {unit}?"
             raise invalid_field(field, detail, code="impossible_reading")
-        if state == "full" and amount and amount >= LEAST_WATTS + DOUBT_WATTS:
+        is_charging = (
+            max(amps.values()) >= LEAST_AMPS_CHARGING
+            if amps and field == "amps"
+            else (watts or 0) >= LEAST_WATTS_CHARGING
+        )
+        if state == "full" and amount and is_charging:
             raise _contradiction(field, f"shows {amount / 1000:g} kW, but `state` says that the car has paused")
     is_whole = amps is not None and len(amps) == len(LINES)
     if watts is not None and by_amps is not None:

@@ -244,14 +244,19 @@ class Departure(Input):
     """The total that the car took. A figure that cannot be true is left out, and `ignored_reading` says why."""
 
 
+def _zero_if_nearly(number: object) -> object:
+    """Idle meters report figures just below zero."""
+    return 0.0 if type(number) is float and -0.05 < number < 0 else number
+
+
 class MeterReading(Input):
     at: Time | None = None
     """When the meter was read. By default, now."""
-    delivered_kwh: DeliveredEnergy | None = None
+    delivered_kwh: Annotated[DeliveredEnergy, BeforeValidator(_zero_if_nearly)] | None = None
     """The total since the start of this charge. It may be left out if one of the next three is given."""
     state: State | None = None
     """`full` says that the car has paused by itself, which is OCPP's `SuspendedEV`."""
-    power_kw: Kilowatts | None = None
+    power_kw: Annotated[Kilowatts, BeforeValidator(_zero_if_nearly)] | None = None
     """What it draws now."""
     amps: LineAmps | None = None
     """What it draws now on each of the supply's lines. Those that it does not use are freed for other cars."""

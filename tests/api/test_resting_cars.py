@@ -369,3 +369,20 @@ def test_a_full_car_that_preheats_before_it_leaves_is_not_short(garage):
     garage.plug("a", 30, 12), garage.go(9), report(garage, "a", 11, state="full")
     garage.go("11:45"), report(garage, "a", 11, state="charging"), garage.go(12)
     assert garage.finish("a", 12)["shortfall_kwh"] == 0
+
+
+def test_an_idle_meter_may_read_just_below_zero(garage):
+    garage.open(**FAIR), garage.plug("a"), garage.go("08:01")
+    assert report(garage, "a", -0.001, power_kw=-0.01)["delivered_kwh"] == 0
+
+
+def test_a_full_car_may_keep_itself_awake_on_every_line(garage):
+    garage.open(**FAIR), garage.plug("a"), garage.go(9)
+    assert report(garage, "a", 11, state="full", amps={"L1": 1.2, "L2": 1.2, "L3": 1.2})["state"] == "full"
+
+
+@pytest.mark.parametrize("last", [2.76, 5.52], ids=["the restarted counter", "the whole charge"])
+def test_a_charge_whose_counter_restarted_may_finish_with_either_total(garage, last):
+    garage.open(**FAIR), garage.plug("a"), garage.go("08:15"), report(garage, "a", 2.76)
+    garage.go("08:20"), report(garage, "a", 0.92), garage.go("08:30")
+    assert garage.finish("a", last)["delivered_kwh"] == pytest.approx(5.52)

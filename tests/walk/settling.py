@@ -10,7 +10,7 @@ class SlowCars:
         self._replaced = {}  # by request: periods that no longer hold, but which the car may still be following
         self._most_watts = 0
 
-    def check(self, held, now, capacity_kw):
+    def check(self, held, now, capacity_kw, *, confirms):
         """The site's capacity holds. `held` has, for each car, the entries that its charger may be holding."""
         self._most_watts = max(self._most_watts, round(1000 * capacity_kw))  # a cut cannot wait for anyone
         plans = {id: {it["revision"]: periods(it) for it in entries} for id, entries in held.items()}
@@ -18,7 +18,7 @@ class SlowCars:
             dropped = [it for revision, plan in self._plans.get(id, {}).items() if revision not in new for it in plan]
             begun = [(start, min(end, now), watts) for start, end, watts in dropped if start < now]
             self._replaced[id] = [it for it in (*self._replaced.get(id, []), *begun) if it[1] + self._seconds > now]
-        self._plans = plans
+        self._plans = plans if confirms else {}  # where plans count at once, the newest has the whole past
         prompt = [[it for plan in new.values() for it in plan] for new in plans.values()]
         slow = [[*car, *self._replaced[id]] for id, car in zip(plans, prompt, strict=True)]
         slow = [[(start, end + self._seconds, watts) for start, end, watts in car if end >= now - 900] for car in slow]

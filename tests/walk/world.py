@@ -213,7 +213,8 @@ class World:
         if self.settings["confirm_plans"]:
             self.seen |= self.chargers.check(self.warm.live, lowers)
         if self.settings["settle_seconds"]:
-            self.slow_cars.check(self._held(), self.now, self.settings["capacity_kw"])
+            most_kw = max([self.settings["capacity_kw"], *(it[2] for it in self.auditor.limits if not it[3])])
+            self.slow_cars.check(self._held(), self.now, most_kw, confirms=self.settings["confirm_plans"])
         self._tidy()
         return answer
 

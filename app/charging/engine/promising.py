@@ -22,7 +22,7 @@ BISECTIONS = 26
 @allocating
 def decide_in_part(book: Book, car: Car, verdict: Verdict, commit: bool, explain: bool) -> None:
     """With `explain`, the threshold is the value that gets all the energy promised, or, if rejected, enough of it."""
-    draft, enough = draft_to_grow(book, car, HELD), max(car.least, book.least_promise)
+    draft, enough = draft_to_grow(book, car, HELD), max(car.least, 0 if car.needs_all else book.least_promise)
     verdict.room = max(0, room_in(draft) - lost_to_settling(book, draft, True))
     promised, verdict.overruled = _promise(book, car, car.density, draft)
     verdict.reason = ADMITTED if promised >= enough else _reason(book, car, enough, draft)

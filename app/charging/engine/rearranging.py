@@ -84,13 +84,13 @@ def _augment(book: Book, number: int, amount: int, among: CarNumbers, outranks: 
     links[0].car, links[0].need, links[0].taker = number, amount, -1
     unreached, left = among.copy(), len(among)
     visits = zeros(book.horizon - book.running, np.int64)
-    head, count = 0, 1
+    head, count, is_thorough = 0, 1, book.cars[number].needs_all  # what is too little for one car may do for another
     while head < count:
         taker, need = book.cars[links[head].car], links[head].need
         for slot in range(*stay(book, taker)):
             book.effort -= 1
             searched = visits[slot - book.running]
-            if searched and (not book.limit_count or _is_on_path(links, head, slot)):
+            if searched and (not (book.limit_count or is_thorough) or _is_on_path(links, head, slot)):
                 continue
             held, seconds = cell_of(book, taker, slot).held, seconds_in(book, taker, slot)
             if (taker.max_power - held) * seconds < need:
@@ -100,7 +100,7 @@ def _augment(book: Book, number: int, amount: int, among: CarNumbers, outranks: 
                 hold(book, taker, slot, wanted)
                 return _trade(book, links, head, (wanted - held) * seconds)
             visits[slot - book.running] += 1
-            if searched >= TAKERS_PER_SLOT:
+            if searched >= (TAKERS_PER_SLOT if book.limit_count else 1):
                 continue
             limit, book.effort = first_limit_in_the_way(book, taker, slot, wanted), book.effort - left
             for place in range(left - 1, -1, -1):

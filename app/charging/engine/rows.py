@@ -99,7 +99,8 @@ def _restore_car(book: Book, car: Car, runs: Runs, run: int, end: int) -> None:
         if held and seconds_in(book, car, slot):
             hold(book, car, slot, drawable(car, held))
         if planned and may_plan(book, car, slot):
-            plan(book, car, slot, drawable(car, planned))
+            goes_on = book.fair and book.lends and slot == book.running  # at a new minimum, if sharing finds the room
+            plan(book, car, slot, max(drawable(car, planned), car.min_power * goes_on))
         car.moved |= cell_of(book, car, slot).planned != planned and book.slots[slot].start < car.stops_at
 
 

@@ -4,14 +4,17 @@ from app.charging.engine.book import Book, Car
 from app.charging.engine.compiling import compiled
 from app.charging.engine.filling import Draft
 from app.charging.engine.steadiness import fill_steadily
+from app.charging.terms import JOULES_PER_KWH
 
 RISES = 4  # to full power. Where there is room, so many are allowed for, since later revisions can add some
+SMALL_JOULES, SMALL_SHARE = 1_440_000, 0.03  # but no more than the larger of these, since the car may be given it all
 ROUNDS = 3
 
 
 @compiled
 def usual_allowance(book: Book, car: Car) -> int:
-    return RISES * book.settle_seconds * car.max_power
+    most = max(SMALL_JOULES, int(SMALL_SHARE * car.energy_kwh * JOULES_PER_KWH))
+    return min(RISES * book.settle_seconds * car.max_power, most)
 
 
 @compiled
