@@ -8,7 +8,8 @@ from sqlalchemy import Connection
 
 from app.charging.rollout import Overload
 from app.schemas.views import kwh
-from app.service.metrics import Gauges
+from app.service import _alerts
+from app.service.metrics import Gauges, _AlertCounts
 from app.service.runtime import Runtime
 from app.store import bookings, facts, lessons, stations
 from app.store._outages import needs_standby
@@ -27,20 +28,21 @@ async def check_database(runtime: Runtime) -> None:
 
 
 async def metrics(runtime: Runtime) -> bytes:
-    def measure(connection: Connection) -> Gauges:
+    def measure(connection: Connection) -> tuple[Gauges, _AlertCounts]:
         now = runtime.clock.now(connection)
         count, energy = bookings.shortfalls(connection, now)
         lags = [
             max(0, now - (due or now)) for due in (lessons.oldest_due(connection), stations.oldest_revision(connection))
         ]
         gauges = Gauges(count, kwh(energy), *lags)._replace(clock_jump_seconds=runtime.timekeeper.jump_seconds)
-        return gauges._replace(**_handovers(connection, now))
+        return gauges._replace(**_handovers(connection, now)), _alerts.counts(connection, now)
 
     try:
         if runtime.startup.steps:  # some gauges need the engine
             await runtime.read(lessons.oldest_due)
             return runtime.metrics.render(None, is_database_up=True)
-        return runtime.metrics.render(await runtime.read(measure))
+        gauges, alerts = await runtime.read(measure)
+        return runtime.metrics.render(gauges, alerts=alerts)
     except Unavailable:
         return runtime.metrics.render(None)
 

@@ -1,8 +1,9 @@
 """Prometheus metrics. Counts are summed over a server's workers; states are read from the database."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cache
+from itertools import islice
 from typing import NamedTuple
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest, multiprocess
@@ -12,6 +13,10 @@ from app.charging.records import REASONS, Decision
 
 SHARED_DIRECTORY = "PROMETHEUS_MULTIPROC_DIR"
 LATENCY_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 60)
+
+_MOST_NAMED_STATIONS = 100  # for each type, so that a wide outage neither floods Prometheus nor hides another type
+
+_AlertCounts = Mapping[str, Mapping[str, int]]  # by type, and then by station with the worst first
 
 
 class Gauges(NamedTuple):
@@ -70,21 +75,36 @@ class Metrics:
         if decision.overruled:
             self._overrides.inc()
 
-    def render(self, gauges: Gauges | None, *, is_database_up: bool = False) -> bytes:
+    def render(
+        self, gauges: Gauges | None, *, is_database_up: bool = False, alerts: _AlertCounts | None = None
+    ) -> bytes:
         """With the database out of reach there are no gauges, and the counts are still given."""
         registry = self._registry
         if SHARED_DIRECTORY in os.environ:
             registry = CollectorRegistry()
             multiprocess.MultiProcessCollector(registry)  # type: ignore[no-untyped-call]
-        return generate_latest(registry) + generate_latest(_Readings(gauges, is_database_up or gauges is not None))
+        readings = _Readings(gauges, is_database_up or gauges is not None, alerts)
+        return generate_latest(registry) + generate_latest(readings)
 
 
 class _Readings:
-    def __init__(self, gauges: Gauges | None, is_database_up: bool) -> None:
-        self._is_database_up = is_database_up
+    def __init__(self, gauges: Gauges | None, is_database_up: bool, alerts: _AlertCounts | None) -> None:
+        self._is_database_up, self._alerts = is_database_up, alerts
         self._values = gauges._asdict() if gauges else {}
 
     def collect(self) -> Iterable[GaugeMetricFamily]:
         yield GaugeMetricFamily("ampgate_database_up", "Whether the database answered", value=self._is_database_up)
         for name, value in self._values.items():
             yield GaugeMetricFamily(f"ampgate_{name}", GAUGE_HELP[name], value=value)
+        if self._alerts:
+            yield from _alert_gauges(self._alerts)
+
+
+def _alert_gauges(alerts: _AlertCounts) -> Iterable[GaugeMetricFamily]:
+    totals = GaugeMetricFamily("ampgate_fleet_alerts", "Alerts at all stations together", labels=["type"])
+    named = GaugeMetricFamily("ampgate_alerts", "Alerts at the worst stations", labels=["station_id", "type"])
+    for type, stations in alerts.items():
+        totals.add_metric([type], sum(stations.values()))
+        for id, count in islice(stations.items(), _MOST_NAMED_STATIONS):
+            named.add_metric([id, type], count)
+    return totals, named

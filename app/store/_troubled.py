@@ -1,4 +1,4 @@
-"""Finding the bookings that need attention. Each search reads a partial index, so healthy stations cost nothing."""
+"""Finding the bookings that need attention. Each search reads a partial index, so no healthy car is loaded."""
 
 from collections.abc import Collection, Iterator
 from typing import Any
@@ -23,6 +23,12 @@ def short(connection: Connection, station_id: str | None, now: int) -> list[Foun
 
 def pinned(connection: Connection, station_id: str | None, now: int) -> list[Found]:
     return _found(connection, is_in_handover(now), PINNED, *_at(requests.c.station_id, station_id))
+
+
+def due(connection: Connection, station_id: str | None, now: int) -> list[Found]:
+    """Those whose time for attention has come. A healthy car with a meter costs an entry of the index, but no row."""
+    is_due = requests.c.alert_at.is_not(None), requests.c.ends_at > now, requests.c.alert_at <= now
+    return _found(connection, *is_due, *_at(requests.c.station_id, station_id))
 
 
 def stations_in_doubt(connection: Connection, station_id: str | None, now: int) -> set[str]:

@@ -83,7 +83,8 @@ def test_a_shortfall_that_a_meter_showed_dates_from_the_reading(api):
     api.clock(0.5)
     api.ok("POST", "/requests/van/meter", {"delivered_kwh": 0})
     api.clock(0.75)
-    assert [(it["type"], it["since"]) for it in api.all("/alerts")] == [("shortfall", at(0.5))]
+    dated = [(it["type"], it["since"]) for it in api.all("/alerts")]
+    assert dated == [("shortfall", at(0.5)), ("not_drawing", at(0))]
 
 
 def test_the_longest_ids_fit_a_cursor_and_bad_input_is_refused(api):

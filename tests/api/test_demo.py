@@ -37,7 +37,8 @@ def test_the_demo_fills_the_dashboard_and_leaves_nothing_behind(page, tmp_path):
             )
             assert page.locator("td.decision").count() >= 10
         page.get_by_title(CLINIC.id).click()
-        expect(page.locator("#problems .group.bad")).to_contain_text(VAN)
+        expect(page.locator("#problems .group.bad").filter(has_text="less than needed")).to_contain_text(VAN)
+        expect(page.locator("#heading")).to_contain_text("shares fairly")
         expect(page.locator("#problems .group.silent")).to_contain_text(SILENT_CAR)
         page.close()
         server.process.send_signal(signal.SIGTERM)

@@ -60,6 +60,8 @@ def test_the_clinic_shows_every_feature_whatever_the_hour(sqlite_url, hour):
     assert [it["id"] for it in parked if it["unconfirmed_since"]] == [SILENT_CAR]
     assert records[SILENT_CAR]["pinned"]
     assert records[VAN]["shortfall_kwh"] > 0
+    assert records[VAN]["needs_all"]
+    assert {it["state"] for it in parked} == {None, "full"}
     assert sum(bool(it["delivered_kwh"] and it["confirmed_revision"]) for it in parked) >= 4
     assert any(it["status"] == "finished" and it["delivered_kwh"] for it in records.values())
     assert any(it["departure"] is None for it in records.values())

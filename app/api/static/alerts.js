@@ -2,13 +2,18 @@
 
 const TYPES = {
   overload: { noun: "overload", flag: "overload", kind: "bad" },
+  short_of_need: { noun: "unmet need", flag: "in need", kind: "bad" },
   shortfall: { noun: "shortfall", flag: "short", kind: "bad" },
+  not_drawing: { noun: "stalled car", flag: "stalled", kind: "bad" },
   silent_charger: { noun: "silent charger", flag: "silent", kind: "silent" },
 };
 
 export const hasOwnWords = (type) => Object.hasOwn(TYPES, type);
 
 export const ofType = (alerts, type) => alerts.filter((it) => it.type === type);
+
+/** The ids of the requests that have an alert of this type. */
+export const named = (alerts, type) => new Set(ofType(alerts, type).map((it) => it.request_id));
 
 /** How many there are of each type, the worst first. */
 export const tally = (alerts) =>

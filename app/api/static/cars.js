@@ -1,12 +1,11 @@
 // Who is charging, and what each was promised: one track for each car, on a shared time axis.
 
-import { ofType } from "./alerts.js";
 import { timeTicks } from "./axis.js";
 import { choices, linkToRequest } from "./choices.js";
 import { byId, fill, html, joined, nothing, svg, verbatim } from "./dom.js";
 import { HOUR_MS, amount, kwh } from "./format.js";
-import { energyOf, periodAt } from "./plan.js";
-import { alarms, notes, outlet } from "./wording.js";
+import { asDrawn, energyOf, lookOf, periodAt } from "./plan.js";
+import { alarms, notes, outlet, restBadge } from "./wording.js";
 
 const HOURS = { behind: 4, leastAhead: 4, mostAhead: 24 };
 const ALL_BUT_KWH = 0.05;
@@ -15,9 +14,7 @@ const TRACK = { height: 26, thinnest: 3 };
 export function drawCars({ now, local, cars, alerts, circuit, branch }) {
   const circuits = new Set(branch.map((it) => it.id));
   const chosen = circuit ? cars.filter((car) => circuits.has(car.circuit)) : cars;
-  const overloading = new Set(ofType(alerts, "overload").map((it) => it.request_id));
-  const page = choices.cars.pageOf(inOrder(chosen, alerts, now));
-  const shown = page.map((car) => ({ ...car, mayOverload: overloading.has(car.id) }));
+  const shown = choices.cars.pageOf(inOrder(chosen, alerts, now));
   if (!shown.length) return fill("cars", nothing(`No car is parked or booked${circuit ? " on this circuit" : ""}.`));
   const frame = frameOf(shown, now, local);
   fill("cars", axis(frame), html("ul", {}, shown.map((car) => row(car, frame))));
@@ -26,7 +23,7 @@ export function drawCars({ now, local, cars, alerts, circuit, branch }) {
 /** Cars in trouble come first, by their worst alerts. Then come those that are charging, idle, or booked for later. */
 function inOrder(cars, alerts, now) {
   const worst = new Map(alerts.map((it, index) => [it.request_id, index]).reverse());
-  const calm = (car) => alerts.length + [periodAt(car, now), car.arrival <= now, true].findIndex(Boolean);
+  const calm = (car) => alerts.length + [!car.state && periodAt(car, now), car.arrival <= now, true].findIndex(Boolean);
   const rank = (car) => worst.get(car.id) ?? calm(car);
   return cars.toSorted((a, b) => rank(a) - rank(b) || a.arrival - b.arrival);
 }
@@ -79,24 +76,28 @@ function track(car, { now, share, highest, ticks }) {
     ticks.map(({ at }) => upright("grid", `${share(at)}%`)),
     car.departure && box("stay", car.arrival, car.departure, TRACK.height),
     box("parked", car.arrival, now, 1),
-    car.periods.map((it) => box(it.kind, it.start, it.end, height(it.kw))),
+    asDrawn(car, now).map((it) => box(lookOf(it), it.start, it.end, height(it.kw))),
     upright("now", `${share(now)}%`),
   );
 }
 
-const soFar = (car, now) => car.delivered_kwh ?? energyOf(car.periods, 0, now);
+/** It is null for a resting car without a meter, of which the plan says nothing. */
+const soFar = (car, now) => car.delivered_kwh ?? (car.state ? null : energyOf(car.periods, 0, now));
 
 function state(car, { now, local }) {
   const [current, next] = [periodAt(car, now), car.periods.find((it) => it.start > now)];
   if (car.arrival > now) return [html("span", {}, "Booked"), html("small", {}, `from ${local.brief(car.arrival)}`)];
+  if (car.state) return [restBadge(car), current && html("small", {}, `${amount(current.kw)} kW offered`)];
   if (current) return [html("strong", {}, `${amount(current.kw)} kW`), html("small", {}, current.kind)];
   const isDone = !next && car.energy_kwh && soFar(car, now) > car.energy_kwh - ALL_BUT_KWH;
   return [html("span", {}, isDone ? "Done" : "Idle"), next && html("small", {}, `until ${local.brief(next.start)}`)];
 }
 
 function promise(car, { now, local }) {
-  const headline = car.promised_kwh ? `${kwh(car.promised_kwh)} by ${local.brief(car.departure)}` : "No promise";
-  const progress = car.arrival <= now && `${kwh(soFar(car, now))} so far`;
-  const trouble = alarms(car);
+  const by = (energy) => `${kwh(energy)} by ${local.brief(car.departure)}`;
+  const promised = car.promised_kwh ? by(car.promised_kwh) : "No promise";
+  const [drawn, trouble] = [soFar(car, now), alarms(car)];
+  const progress = car.arrival <= now && drawn !== null && `${kwh(drawn)} so far`;
+  const headline = car.needs_all ? `Needs ${by(car.energy_kwh)}` : promised;
   return [html("span", {}, headline), html("small", {}, trouble.length ? trouble : progress)];
 }

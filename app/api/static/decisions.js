@@ -5,7 +5,7 @@ import { badge, fill, html, joined, nothing, verbatim } from "./dom.js";
 import { energies } from "./figures.js";
 import { kwh } from "./format.js";
 import { asFirstDecided } from "./plan.js";
-import { alarms, decision, notes, status, stay } from "./wording.js";
+import { alarms, decision, notes, restBadge, status, stay } from "./wording.js";
 
 const COLUMNS = ["Request", "Decided", "Stay", "Asked", "Metered", "Status", "Decision"];
 
@@ -39,7 +39,7 @@ function row(request, station) {
     Asked: asked(request),
     Metered: request.delivered_kwh !== null && kwh(request.delivered_kwh),
     Status: status(request),
-    Decision: joined([decision(request), amended, overruled, ...alarms(request)], " "),
+    Decision: joined([decision(request), amended, overruled, restBadge(request), ...alarms(request)], " "),
   };
   return html("tr", {}, COLUMNS.map((name) => html("td", { class: name.toLowerCase() }, cells[name])));
 }

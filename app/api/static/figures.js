@@ -16,6 +16,9 @@ export function energies({ energy_kwh: asked, promised_kwh: promised, max_energy
   };
 }
 
+/** What a car that needs all of its energy has neither had, nor is sure to get. */
+export const lackOf = (car) => car.energy_kwh - Math.max(car.promised_kwh - car.shortfall_kwh, car.delivered_kwh ?? 0);
+
 /** What a rejected request needed is rounded up, so that offering it would do. */
 export function values(request) {
   const { value_per_kwh: each, threshold_value: needed } = request;

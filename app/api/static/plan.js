@@ -33,6 +33,20 @@ function divide({ schedule, promised_kwh: promised, departure }) {
   });
 }
 
+/** The periods, with `isUndrawn` on what a resting car is only offered: all that is to come, or beyond its meter. */
+export function asDrawn(car, now) {
+  if (!car.state) return car.periods;
+  let left = car.delivered_kwh ?? Infinity;
+  return car.periods.flatMap((it) => {
+    const latest = car.delivered_kwh === null && it.end > now ? it.start : Math.min(it.end, now);
+    const cut = Math.max(it.start, Math.min(latest, it.start + (left / it.kw) * HOUR_MS));
+    left -= energyOf([it]);
+    return [{ ...it, end: cut }, { ...it, start: cut, isUndrawn: true }].filter((part) => part.end > part.start);
+  });
+}
+
+export const lookOf = (period) => (period.isUndrawn ? "offered" : period.kind);
+
 export const periodAt = ({ periods }, at) => periods.find((it) => it.start <= at && at < it.end);
 
 export function energyOf(periods, since = -Infinity, until = Infinity) {

@@ -1,17 +1,19 @@
-// Is anything wrong? Overloads, promises that cannot be kept and silent chargers, with the limits in force.
+// Is anything wrong? The alerts, a group for each type and the worst first, with the limits in force.
 
 import { hasOwnWords, ofType, tally } from "./alerts.js";
 import { linkToRequest } from "./choices.js";
 import { byId, fill, html, joined, verbatim } from "./dom.js";
+import { lackOf } from "./figures.js";
 import { keepingFocus } from "./focus.js";
 import { amount, count, kwh, plural, sum } from "./format.js";
 import { place } from "./wording.js";
 
 const MOST_LISTED = 12;
+const GROUPS = [overloaded, inNeed, short, stalled, silent, others, waiting, limited];
 
 export function drawProblems(data) {
   const isWrong = [data.alerts, data.overloads, data.shortfalls].some((it) => it.length); // read moments apart
-  const groups = [overloaded, short, silent, others, waiting, limited].flatMap((group) => group(data));
+  const groups = GROUPS.flatMap((group) => group(data));
   byId("problems").classList.toggle("alarm", isWrong);
   putAfter(byId(isWrong ? "heading" : "load"));
   fill(
@@ -49,6 +51,14 @@ function chargersToCheck(alerts) {
   return ["Check the chargers of ", named, ", or switch them off. They have not confirmed their new plans."];
 }
 
+function inNeed(data) {
+  const cars = withCars(data, "short_of_need");
+  const advice = "Each is promised more as soon as there is room. Raise a limit, or give it a later departure.";
+  const lack = (car) => [html("strong", {}, kwh(lackOf(car))), ` short of ${kwh(car.energy_kwh)}`];
+  const entry = (it) => [link(it.request_id), it.car && lack(it.car)];
+  return group("bad", `${plural(cars.length, "car")} may leave with less than needed`, advice, cars, entry);
+}
+
 function short({ shortfalls }) {
   const title = `${plural(shortfalls.length, "car")} will be ${kwh(sum(shortfalls, "shortfall_kwh"))} short`;
   const worstFirst = shortfalls.toSorted((a, b) => b.shortfall_kwh - a.shortfall_kwh);
@@ -56,11 +66,26 @@ function short({ shortfalls }) {
   return group("bad", title, "These drivers will get less than they were promised.", worstFirst, entry);
 }
 
-function silent({ alerts, local }) {
-  const cars = ofType(alerts, "silent_charger");
-  const advice = "A charger’s power stays set aside until it confirms its plan, or the car leaves.";
-  const entry = (it) => [link(it.request_id), since(it, local)];
+function stalled(data) {
+  const cars = withCars(data, "not_drawing");
+  const cause = (car) => (car.state === "faulted" ? "charger fault" : car.delivered_kwh ? "stopped" : "draws nothing");
+  const entry = (it) => [link(it.request_id), it.car && cause(it.car), since(it, data.local)];
+  const advice = "Check the charger and the cable, or move the car to another charger.";
+  return group("bad", `${plural(cars.length, "car")} not charging`, advice, cars, entry);
+}
+
+function silent(data) {
+  const cars = withCars(data, "silent_charger");
+  const advice = "Check the connection, and that the car is still there. Its power stays set aside meanwhile.";
+  const cause = (car) => (car.pinned ? "plan not confirmed" : "no reading");
+  const entry = (it) => [link(it.request_id), it.car && cause(it.car), since(it, data.local)];
   return group("silent", plural(cars.length, "silent charger"), advice, cars, entry);
+}
+
+/** An alert has no `car` if that has just left. */
+function withCars({ alerts, cars }, type) {
+  const known = new Map(cars.map((car) => [car.id, car]));
+  return ofType(alerts, type).map((it) => ({ ...it, car: known.get(it.request_id) }));
 }
 
 /** A type that has no group of its own is shown in the service's words. */

@@ -1,5 +1,6 @@
 // Reads all that the page shows, for the choices that have been made.
 
+import { named } from "./alerts.js";
 import { LARGEST_PAGE, get, getAll, getById } from "./api.js";
 import { address, choices } from "./choices.js";
 import { readFleet } from "./fleet.js";
@@ -24,9 +25,11 @@ export async function read() {
 async function readStation(station, fleet, now, wanted) {
   const path = `stations/${encodeURIComponent(station.id)}`;
   const local = localTime(station.timezone, now);
+  const marked = marker([...fleet.troubled.values()].flat());
   const inItsZone = async (record) => {
     const home = await fleet.find(record.station_id);
-    return { ...withPlan(record), local: home?.timezone === station.timezone ? local : localTime(home?.timezone, now) };
+    const itsLocal = home?.timezone === station.timezone ? local : localTime(home?.timezone, now);
+    return { ...marked(withPlan(record)), local: itsLocal };
   };
   const [load, limits, days, cars, requests, request] = await Promise.all([
     readLoad(station, path, now, wanted),
@@ -37,8 +40,21 @@ async function readStation(station, fleet, now, wanted) {
     wanted.request && readRequest(wanted.request, inItsZone),
   ]);
   const alerts = fleet.troubled.get(station.id) ?? [];
-  const lists = { days: days.items.reverse(), cars: cars.map(withPlan), alerts, requests };
+  const lists = { days: days.items.reverse(), cars: cars.map(withPlan).map(marked), alerts, requests };
   return { now, local, station, ...load, ...limits, ...lists, request };
+}
+
+/** Adds to a request what only the alerts tell. A car can be found not to draw without being given a `state`. */
+function marker(alerts) {
+  const types = ["overload", "short_of_need", "not_drawing", "silent_charger"];
+  const [overloading, inNeed, stalled, silent] = types.map((type) => named(alerts, type));
+  return (it) => ({
+    ...it,
+    mayOverload: overloading.has(it.id),
+    isInNeed: inNeed.has(it.id),
+    state: it.state ?? (stalled.has(it.id) ? "stalled" : null),
+    isUnread: silent.has(it.id) && !it.pinned,
+  });
 }
 
 async function readLoad(station, path, now, wanted) {

@@ -6,7 +6,7 @@ import { byId, fact, fill, html, joined, nothing, svg, verbatim } from "./dom.js
 import { values } from "./figures.js";
 import { placeOfFocus, returnFocus } from "./focus.js";
 import { HOUR_MS, amount, count, kwh } from "./format.js";
-import { energyOf, ofKind } from "./plan.js";
+import { asDrawn, energyOf, lookOf, ofKind } from "./plan.js";
 import { Plot } from "./plot.js";
 import { story } from "./story.js";
 import { outlet, stay } from "./wording.js";
@@ -22,7 +22,7 @@ export function drawRequest(data) {
   byId("planned").hidden = !request.periods?.length;
   fill("story", request.isMissing ? nothing(MISSING) : story(request));
   fill("particulars", !request.isMissing && [particulars(request), metadata(request)]);
-  if (!byId("planned").hidden) drawPlan(request, data.now);
+  if (!byId("planned").hidden) drawPlan({ ...request, periods: asDrawn(request, data.now) }, data.now);
 }
 
 /** The browser would give the focus back to the link that opened it, but a refresh may have replaced that. */
@@ -67,11 +67,11 @@ function drawPlan({ periods, arrival, departure, decided_at: decided, ended_at: 
   const start = Math.min(Math.max(arrival, decided), periods[0].start);
   const span = { start, end: Math.max(periods.at(-1).end, ended ?? Math.max(departure, now), start + HOUR_MS) };
   const plot = new Plot("plan", { ...span, highest: Math.max(...periods.map((it) => it.kw)), lines: 3 });
-  const bar = ({ kind, start, end, kw }) => {
-    const [x, y] = [plot.x(start), plot.y(kw)];
-    return svg("rect", { class: kind, x, y, width: plot.x(end) - x, height: plot.bottom - y });
+  const bar = (it) => {
+    const [x, y] = [plot.x(it.start), plot.y(it.kw)];
+    return svg("rect", { class: lookOf(it), x, y, width: plot.x(it.end) - x, height: plot.bottom - y });
   };
-  const describe = (it) => [local.range(it.start, it.end), `${amount(it.kw)} kW, ${it.kind}`, kwh(energyOf([it]))];
+  const describe = (it) => [local.range(it.start, it.end), `${amount(it.kw)} kW, ${lookOf(it)}`, kwh(energyOf([it]))];
   const marks = onTimeAxis(plot, span, { now, local }, periods.map(bar));
   plot.draw("The car’s planned power", marks, { items: periods, from: now, describe });
 }

@@ -8,7 +8,7 @@ import { drawDecisions } from "./decisions.js";
 import { byId, figure, fill, html, joined, verbatim } from "./dom.js";
 import { POLICIES, amount, count, plural, sum } from "./format.js";
 import { drawLoad, drawPrices } from "./load.js";
-import { energyOf, ofKind, periodAt } from "./plan.js";
+import { asDrawn, energyOf, lookOf, ofKind, periodAt } from "./plan.js";
 import { drawPricing } from "./pricing.js";
 import { drawProblems } from "./problems.js";
 
@@ -25,6 +25,9 @@ function drawHeading({ now, station, local }) {
     station.partial_admission && "promises in part",
     station.pull_forward && "pulls forward",
     station.confirm_plans && "confirms plans",
+    station.sharing === "fair" && "shares fairly",
+    station.until_full && "charges until full",
+    station.settle_seconds > 0 && `settles for ${count(station.settle_seconds)} s`,
   ];
   fill(
     "heading",
@@ -37,14 +40,17 @@ function drawFigures(data) {
   const { now, cars, slots } = data;
   const parked = cars.filter((car) => car.arrival <= now);
   const later = `${cars.length > parked.length ? count(cars.length - parked.length) : "none"} booked for later`;
-  const running = parked.map((car) => periodAt(car, now)).filter(Boolean);
-  const spare = `${amount(sum(running.filter((it) => it.kind === "spare"), "kw"))} kW of it is spare`;
-  const owed = cars.map((car) => ({ kwh: energyOf(ofKind(car, "promised"), now) })).filter((it) => it.kwh);
+  const planned = parked.map((car) => periodAt({ periods: asDrawn(car, now) }, now)).filter(Boolean);
+  const power = (look) => sum(planned.filter((it) => lookOf(it) === look), "kw");
+  const unused = power("offered") > 0 ? `, and ${amount(power("offered"))} kW only offered` : "";
+  const spare = `${amount(power("spare"))} kW of it is spare${unused}`;
+  const hungry = cars.filter((car) => car.state !== "full");
+  const owed = hungry.map((car) => ({ kwh: energyOf(ofKind(car, "promised"), now) })).filter((it) => it.kwh);
   const capacity = slots.find((it) => now < it.end).capacity_kw;
   fill(
     "figures",
-    figure("Charging now", count(running.length), `of ${count(parked.length)} parked`, later),
-    figure("Planned power", amount(sum(running, "kw")), `of ${amount(capacity)} kW`, spare),
+    figure("Charging now", count(planned.filter((it) => !it.isUndrawn).length), `of ${count(parked.length)} parked`, later),
+    figure("Planned power", amount(sum(planned, "kw")), `of ${amount(capacity)} kW`, spare),
     figure("Promised, still to come", amount(sum(owed, "kwh")), "kWh", `for ${plural(owed.length, "car")}`),
     verdict(data.alerts),
   );

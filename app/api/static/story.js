@@ -1,10 +1,10 @@
 // What happened to a request, in the order of time.
 
-import { html } from "./dom.js";
+import { html, joined } from "./dom.js";
 import { energies, valuesOfKwh } from "./figures.js";
 import { kwh } from "./format.js";
 import { asFirstDecided, energyOf, ofKind } from "./plan.js";
-import { alarms, decision, place, status } from "./wording.js";
+import { alarms, decision, place, restBadge, status } from "./wording.js";
 
 export function story(request) {
   const [{ local }, first] = [request, asFirstDecided(request)];
@@ -16,7 +16,7 @@ export function story(request) {
     request.ended_at && [request.ended_at, ending(request)],
   ].filter(Boolean).toSorted(([one], [other]) => (one && other ? one - other : 0));
   const entry = ([at, text]) => html("li", {}, html("time", {}, at && local.brief(at)), html("span", {}, text));
-  const badges = html("p", {}, status(request), " ", alarms(request));
+  const badges = html("p", {}, joined([status(request), restBadge(request), alarms(request)], " "));
   return [badges, html("ol", {}, events.map(entry)), request.shortfall_kwh > 0 && whyShort(request)];
 }
 
@@ -30,6 +30,7 @@ function asking(request, local) {
   const energy = energies(request).asked;
   const leaving = request.departure && local.brief(request.departure, request.decided_at);
   if (!energy) return `The driver stated no amount, and ${leaving ? `a departure at ${leaving}` : "no departure"}.`;
+  if (request.needs_all) return `The car needs all of ${energy} by ${leaving}.`;
   return `The driver asked for ${energy}${leaving ? ` by ${leaving}` : ", and stated no departure"}.`;
 }
 
@@ -62,7 +63,8 @@ function amendment(first, request, local) {
 /** A value of a kWh that was kept may have been multiplied out and divided again. */
 const differ = (one, other) => Math.abs(one - other) > 1e-13 * Math.max(one, other);
 
-function ending({ status, delivered_kwh: metered, periods }) {
-  const got = metered === null ? `Its plan gave ${kwh(energyOf(periods))}` : `Its meter showed ${kwh(metered)}`;
+function ending({ status, delivered_kwh: metered, periods, state }) {
+  const planned = `Its plan ${state ? "offered" : "gave"} ${kwh(energyOf(periods))}`;
+  const got = metered === null ? planned : `Its meter showed ${kwh(metered)}`;
   return `${status === "cancelled" ? "Cancelled" : "The charge ended"}. ${got}.`;
 }

@@ -1,16 +1,28 @@
 // How a request is put into words, wherever it appears.
 
 import { badge, joined, verbatim } from "./dom.js";
-import { energies, values } from "./figures.js";
+import { energies, lackOf, values } from "./figures.js";
 import { kwh } from "./format.js";
 
 const STATUSES = { admitted: "Admitted", finished: "Finished", cancelled: "Cancelled", rejected: "Rejected" };
+const RESTS = { full: "Full", stalled: "Stalled", faulted: "Faulted" };
 
 export const status = (request) => badge(request.status, STATUSES[request.status]);
 
-export function alarms({ mayOverload, shortfall_kwh: short, pinned }) {
-  const grave = [mayOverload && badge("bad", "May overload"), short > 0 && badge("bad", `${kwh(short)} short`)];
-  return joined([...grave, pinned && badge("silent", "Silent charger")], " ");
+/** Why a parked car draws nothing, if it does not. */
+export const rest = (request) => request.status === "admitted" && RESTS[request.state];
+
+export function restBadge(request) {
+  return rest(request) && badge(request.state === "full" ? "full" : "bad", rest(request));
+}
+
+/** What a need lacks includes its shortfall. */
+export function alarms(request) {
+  const { mayOverload, isInNeed, shortfall_kwh: short, pinned, isUnread } = request;
+  const lack = isInNeed ? `${kwh(lackOf(request))} short of need` : short > 0 && `${kwh(short)} short`;
+  const quiet = pinned ? "Silent charger" : isUnread && "No readings";
+  const grave = [mayOverload && badge("bad", "May overload"), lack && badge("bad", lack)];
+  return joined([...grave, quiet && badge("silent", quiet)], " ");
 }
 
 export function notes({ metadata }) {

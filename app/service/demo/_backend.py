@@ -15,7 +15,7 @@ MOST_ROUNDS = 5
 
 
 async def report(runtime: Runtime, now: int, *, read_meters: bool) -> None:
-    """Finish each car that has left or is full. Calls are made together, so that they share one transaction."""
+    """A full car stays plugged in until its driver leaves. Calls are made together, so that they share one transaction."""
     await asyncio.gather(*(_report(runtime, car, now, read_meters) for car in await _cars(runtime)))
 
 
@@ -47,10 +47,11 @@ async def _cars(runtime: Runtime, unconfirmed: bool | None = None) -> list[Reque
 async def _report(runtime: Runtime, car: RequestRecord, now: int, read_meter: bool) -> None:
     visit, parked = CLINIC.visit(car["id"]), now - _moment(car["arrival"])
     drawn = _drawn(car, now, visit.need_kwh)
-    if parked >= visit.seconds or drawn == visit.need_kwh:
+    if parked >= visit.seconds:
         await requests.finish(runtime, car["id"], Departure(delivered_kwh=drawn))
     elif read_meter and parked > 0 and car["id"] != SILENT_CAR:
-        await requests.meter(runtime, car["id"], MeterReading(delivered_kwh=drawn))
+        reading = MeterReading(delivered_kwh=drawn, state="full" if drawn == visit.need_kwh else None)
+        await requests.meter(runtime, car["id"], reading)
 
 
 def _drawn(car: RequestRecord, now: int, need_kwh: float) -> float:

@@ -4,14 +4,16 @@ import random
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from app.schemas._presets import PRESETS
 from app.schemas.requests import DAY, ChargeRequest
 from app.schemas.stations import StationSettings
 from app.schemas.views import stamp
 from app.service.demo._site import HOUR, Arrival, Place
 
 SILENT_CAR = "clinic-pool-car"  # its charger never answers
-VAN = "clinic-lab-van"  # it is promised more than a limit on its circuit will let through
+VAN = "clinic-lab-van"  # it needs more than a limit on its circuit will let through
 VAN_CIRCUIT = "yard"
+_FULL_CAR = "clinic-hybrid"  # it is soon full, and stays plugged in
 CIRCUITS = {"north": 0.5, "south": 0.4, VAN_CIRCUIT: 0.1}  # and the share of cars on each
 GROUPS = {0.3: "staff", 0.45: "visitor", 0.6: "on call"}  # by value per kWh
 SAYS_NOTHING = 0.2
@@ -30,6 +32,8 @@ class Clinic(Place):
     def visit(self, id: str) -> Visit:
         if id in (SILENT_CAR, VAN):
             return Visit(6 * HOUR, 54)
+        if id == _FULL_CAR:
+            return Visit(8 * HOUR, 6)
         dice = random.Random(id)
         return Visit(round(dice.uniform(*self.stay_hours) * HOUR), round(dice.uniform(*self.energy_kwh), 1))
 
@@ -42,14 +46,14 @@ class Clinic(Place):
 
 
 def staged_arrivals(until: int) -> list[Arrival]:
-    """The two cars that are in trouble at `until`. The van books a day ahead, so that its promise is whole."""
+    """At `until`, two cars are in trouble and one is full. The van books a day ahead, so that its promise is whole."""
     start = until // 300 * 300
     pool = {"value_per_kwh": max(GROUPS), "metadata": {"group": "fleet"}}
-    van = _request(
-        VAN, arrival=stamp(start - HOUR), departure=stamp(start + 5 * HOUR), energy_kwh=54, circuit=VAN_CIRCUIT, **pool
-    )
+    stay = {"arrival": stamp(start - HOUR), "departure": stamp(start + 5 * HOUR)}
+    van = _request(VAN, energy_kwh=54, needs_all=True, circuit=VAN_CIRCUIT, **stay, **pool)
     car = _request(SILENT_CAR, departure=stamp(start + 5 * HOUR), energy_kwh=20, circuit="north", **pool)
-    return [Arrival(start - DAY, van), Arrival(start - HOUR // 2, car)]
+    hybrid = _request(_FULL_CAR, circuit="south", max_power_kw=7, **pool)
+    return [Arrival(start - DAY, van), Arrival(start - 5 * HOUR // 2, hybrid), Arrival(start - HOUR // 2, car)]
 
 
 def _request(id: str, **fields: Any) -> ChargeRequest:
@@ -79,10 +83,7 @@ CLINIC = Clinic(
             "timezone": "Europe/London",
             "max_power_kw": 11,
             "charger": {"unit": "A", "volts": 230, "phases": 3},
-            "partial_admission": True,
-            "pull_forward": True,
-            "starter_kwh": 2,
-            "confirm_plans": True,
+            **PRESETS["live_site"],
             "circuits": [
                 {"id": "main", "max_amps": 100},
                 {"id": "north", "parent": "main", "max_amps": 50},
