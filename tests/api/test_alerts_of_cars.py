@@ -3,6 +3,7 @@
 import pytest
 
 from app.service import metrics as metrics_module
+from app.store import _troubled
 from tests.api.test_alerts import listed
 from tests.production.test_observability import metrics
 from tests.support.client import at, energy
@@ -151,6 +152,18 @@ def test_the_worst_come_first_and_pages_keep_that_order(api):
     needs, dead = [("short_of_need", id) for id in "ed"], [("not_drawing", id) for id in "cb"]
     assert listed(api) == listed(api, limit=1) == [*needs, *dead, ("silent_charger", "a")]
     assert listed(api, station_id="b") == [("not_drawing", "b")]
+
+
+def test_only_cars_in_trouble_are_loaded(api, monkeypatch):
+    loaded, load = [], _troubled.booking_from
+    monkeypatch.setattr(_troubled, "booking_from", lambda row: loaded.append(row.id) or load(row))
+    api.station(**DEPOT | {"capacity_kw": 30, "max_power_kw": 10})
+    for id in ("healthy", "quiet", "gone"):
+        api.ask(0, 2, 19, id=id, needs_all=True)
+    charge(api, "healthy", [15, 30])
+    api.ok("POST", "/requests/gone/finish", {})
+    assert listed(api) == [("silent_charger", "quiet")]
+    assert loaded == ["quiet"]
 
 
 def test_metrics_name_only_the_worst_stations_in_trouble_and_count_them_all(api, monkeypatch):

@@ -53,7 +53,7 @@ function chargersToCheck(alerts) {
 
 function inNeed(data) {
   const cars = withCars(data, "short_of_need");
-  const advice = "Each is promised more as soon as there is room. Raise a limit, or give it a later departure.";
+  const advice = "Each is promised more as soon as there is room. Raise a limit, or let it leave later.";
   const lack = (car) => [html("strong", {}, kwh(lackOf(car))), ` short of ${kwh(car.energy_kwh)}`];
   const entry = (it) => [link(it.request_id), it.car && lack(it.car)];
   return group("bad", `${plural(cars.length, "car")} may leave with less than needed`, advice, cars, entry);

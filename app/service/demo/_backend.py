@@ -15,7 +15,7 @@ MOST_ROUNDS = 5
 
 
 async def report(runtime: Runtime, now: int, *, read_meters: bool) -> None:
-    """A full car stays plugged in until its driver leaves. Calls are made together, so that they share one transaction."""
+    """A full car stays plugged in until its driver leaves. Calls are made together, to share one transaction."""
     await asyncio.gather(*(_report(runtime, car, now, read_meters) for car in await _cars(runtime)))
 
 
