@@ -63,6 +63,7 @@ def set_up_trouble(api):
     limits = [{"start": at(26), "end": at(28), **limit} for limit in limits]
     for id in (GUESSER, SHORT):
         confirm(api, id)
+        api.ok("POST", path("requests", id, "/meter"), {"state": "charging"})
     api.ok("PUT", path("stations", SITE, "/limits"), {"limits": limits})
     api.ok("POST", "/requests", {"id": "quiet", "station_id": SITE, "circuit": NORTH, "lines": ["L3"], **ONE_PHASE})
     for id in (GUESSER, SHORT, "quiet"):
@@ -116,7 +117,7 @@ def test_trouble_is_flagged_in_the_list_and_explained(page, api):
     page.locator("#figures .alarm").click()
     expect(page.locator("#problems")).to_be_in_viewport()
     expect(page.locator("#problems li")).to_contain_text(
-        ["south, L1 8 A over 02:00", f"{SHORT} 10 kWh", f"{SILENT} since 00:00", f"{CABINET} 15 kW"]
+        ["south, L1 8 A over 02:00", f"{SHORT} 10 kWh", f"{SILENT} plan not confirmed since 00:00", f"{CABINET} 15 kW"]
     )
     page.locator("#problems .silent a").click()
     expect(page.get_by_role("dialog", name=SILENT)).to_contain_text("has not confirmed it")
