@@ -11,8 +11,11 @@ _ROWS = {
     "Threshold": "The same, but a fuller site asks for more value per kWh. α sets how soon that price rises.",
     "Forecast": "The same, with prices learned for each time of day.",
     "Pulling forward": "Spare power is lent to parked cars, so that they charge sooner than planned.",
-    "Partial admission": "A driver is promised what fits, and spare power serves the rest.",
-    "Starter": "Every car's first few kWh come first in line for spare power, to spread it over more cars.",
+    "Partial admission": "A driver is promised what fits, and spare power serves the rest, until the car is full.",
+    "Starter": (
+        "Every car's first few kWh come first in line for spare power, to spread it over more cars. "
+        "This row also shares fairly and allows for settling, as the preset live_site does."
+    ),
 }
 COLUMNS = {
     "Of bound": "The share of the hindsight bound: the most that anyone could have earned, knowing the future.",

@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from app.backtest._live_site import preset_of
 from app.backtest._rows import patched_rows
 from app.backtest.comparison import Comparison
 from app.backtest.outcomes import Outcome
@@ -37,7 +38,7 @@ def patch_warnings(scenario: Scenario, comparison: Comparison) -> dict[str, list
     """A backtest cannot see the station, so these name all that a body ends if the station has it."""
     rival, bodies = judge(comparison).rival, patches(scenario, comparison)
     return {
-        key: [*_loss(row, rival), *_ends(row), *_floor(row, bodies[key].get("min_value_per_kwh"))]
+        key: [*_loss(row, rival), *_ends(row), *_ends_in_sharing(row), *_floor(row, bodies[key].get("min_value_per_kwh"))]
         for key, row in patched_rows(comparison).items()
     }
 
@@ -65,9 +66,21 @@ def _summary(comparison: Comparison, row: Outcome) -> str:
         rule = "Each driver is promised what fits, and spare power serves the rest."
     if kwh := row.settings.starter_kwh:
         rule += f" Every car's first {kwh:g} kWh, its starter, come first in line for spare power."
+    if row.settings.sharing == "fair":
+        rule += " Cars of equal value share spare power equally."
     return (
         f"This is the row “{row.label}”. {rule} It earned {comparison.share_of_bound(row):.1%} of the most possible, "
-        f"and {row.drivers.stranded:.1%} of drivers left almost empty."
+        f"and {row.drivers.stranded:.1%} of drivers left almost empty.{_in_one_word(row)}"
+    )
+
+
+def _in_one_word(row: Outcome) -> str:
+    """The body itself leaves the preset out, since that would stall a backend that confirms no plans."""
+    if not (preset := preset_of(row.settings)):
+        return ""
+    return (
+        f" It is what the preset {preset} gives. If your backend confirms each plan, add "
+        f'"preset": "{preset}" to the body, which also turns confirm_plans on.'
     )
 
 
@@ -91,6 +104,21 @@ def _ends(row: Outcome) -> Iterator[str]:
         )
     if not row.settings.starter_kwh:
         yield "If the station has a starter, which serves every car's first kWh first, this turns it off."
+
+
+def _ends_in_sharing(row: Outcome) -> Iterator[str]:
+    assert row.settings
+    if row.pull_forward and row.settings.sharing != "fair":
+        yield "If the station shares fairly, this ends that: one car may get all spare power while its equal waits."
+    if row.pull_forward and not row.settings.until_full:
+        yield "It turns until_full off, so a car stops at the energy that its driver stated."
+    if seconds := row.settings.settle_seconds:
+        yield f"It sets settle_seconds to {seconds}. If your cars take longer to obey a plan, keep your own figure."
+    else:
+        yield (
+            "It sets settle_seconds to 0, so one car may speed up before another has slowed down. "
+            "If the station relies on settling to stay under its fuse, leave that field out."
+        )
 
 
 def _floor(row: Outcome, least: float | None) -> Iterator[str]:

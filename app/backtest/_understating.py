@@ -1,4 +1,4 @@
-"""Drivers who state too little energy. Load sharing fills their cars and a station does not, which tilts the result."""
+"""Drivers who state too little energy. Load sharing fills their cars, and a row without `until_full` does not."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -24,7 +24,8 @@ def understated(sessions: Sessions) -> Understated:
 def handicap(sessions: Sessions) -> Iterator[str]:
     if (found := understated(sessions)).drivers:
         yield (
-            "The comparison favours load sharing: it charges until a car is full, while Ampgate stops at the energy "
-            f"that the driver stated. Here {found.drivers:,} of {len(sessions):,} drivers stated too little, so "
-            f"{found.kwh:,.1f} kWh ({found.kwh / sessions.energy_kwh.sum():.1%} of all) are out of Ampgate's reach."
+            "The all-or-nothing rows are at a disadvantage: they stop at the energy that the driver stated, while load "
+            "sharing and the partial rows, which have until_full, charge until a car is full. "
+            f"Here {found.drivers:,} of {len(sessions):,} drivers stated too little, so {found.kwh:,.1f} kWh "
+            f"({found.kwh / sessions.energy_kwh.sum():.1%} of all) are out of reach of the all-or-nothing rows."
         )

@@ -87,7 +87,7 @@ def _alternatives(comparison: Comparison, verdict: Verdict) -> Iterator[str]:
     for starter in (it for it in comparison.outcomes if it.name == "partial_starter" and it.settings):
         if ours.drivers.stranded - starter.drivers.stranded > TIE:
             yield (
-                "A starter puts every car's first kWh first in line. With one, Ampgate strands "
+                "A starter puts every car's first kWh first in line. With one, and fair sharing, Ampgate strands "
                 f"{starter.drivers.stranded:.1%} of drivers instead of {ours.drivers.stranded:.1%}, and earns "
                 f"{comparison.share_of_bound(starter):.1%} of the bound."
             )

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from app.backtest import _live_site
 from app.backtest.drivers import requests_to
 from app.backtest.history.model import Floats
 from app.backtest.options import Options
@@ -112,10 +113,11 @@ def _variations(options: Options, *, has_one_price: bool) -> Iterator[tuple[str,
         if options.forecast or name != "forecast":
             yield from ((name, fields | {"pull_forward": pull_forward}) for pull_forward in (False, True))
     policy = CONTENDERS["forecast" if options.forecast and not has_one_price else "learned_alpha"]
-    in_part = policy | {"pull_forward": True, "partial_admission": True}
-    yield "partial", in_part
+    # Priority serves the earliest departure first, which tends to earn more. The preset's row shows fair sharing.
+    yield "partial", policy | {"pull_forward": True, "partial_admission": True, "until_full": True}
     if options.starter_kwh:
-        yield "partial_starter", in_part | {"starter_kwh": options.starter_kwh}
+        preset = _live_site.REPLAYED | {"starter_kwh": options.starter_kwh}
+        yield "partial_starter", preset if options.forecast else preset | policy
 
 
 def _simplest_of_best(outcomes: Sequence[Outcome]) -> Outcome:

@@ -4,6 +4,7 @@ from dataclasses import asdict
 from typing import Any
 
 from app.backtest import advice, drivers, wording
+from app.backtest._live_site import preset_of
 from app.backtest._offers import offers, patch_warnings
 from app.backtest._understating import understated
 from app.backtest.comparison import Comparison
@@ -93,6 +94,7 @@ def _outcome(comparison: Comparison, outcome: Outcome) -> dict[str, Any]:
         "daily_values": outcome.daily_values.tolist(),
         "learning": outcome.learning and _learning(outcome.learning),
         "settings": wording.settings_body(outcome),
+        "preset": preset_of(outcome.settings),
     }
 
 

@@ -7,7 +7,8 @@ from app.backtest.comparison import Comparison
 from app.backtest.outcomes import Outcome
 from app.backtest.scenario import Scenario
 
-_CHOSEN = {"policy", "learner", "alpha", "phi", "slot_minutes", "pull_forward", "partial_admission", "starter_kwh"}
+_PRICING = {"policy", "learner", "alpha", "phi", "slot_minutes"}
+_CHOSEN = _PRICING | {"pull_forward", "partial_admission", "starter_kwh", "sharing", "until_full", "settle_seconds"}
 _VALUE_RANGE = {"min_value_per_kwh", "max_value_per_kwh"}
 
 

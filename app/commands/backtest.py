@@ -68,7 +68,7 @@ def backtest(
     forecast: Annotated[bool, typer.Option(help="Try the forecast policy, the slowest to replay.")] = True,
     as_json: AsJson = False,
     report: Annotated[Path | None, typer.Option(help="Also write a page with charts.", metavar="OUT.html")] = None,
-    starter_kwh: Annotated[float, _station("The starter to try with partial admission; 0 for none.")] = 2,
+    starter_kwh: Annotated[float, _station("The starter in the preset's row; 0 leaves that row out.")] = 2,
     assume_truth: Annotated[
         bool, typer.Option("--assume-truth", help="Ignore what drivers stated in advance.")
     ] = False,

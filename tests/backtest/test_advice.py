@@ -8,10 +8,12 @@ from pathlib import Path
 
 import pytest
 
+from app.schemas._presets import PRESETS
 from tests.backtest.histories import GUESSES, ZONE, ampgate, congested, json_of, moment, write
 
 SITE = {"capacity_kw": 40, "max_power_kw": 11, "timezone": "Asia/Tokyo", "confirm_plans": True}
 CONTRARY = {"policy": "first_come", "learner": "hedge", "alpha": 2.5, "phi": 3, "slot_minutes": 60, "starter_kwh": 7}
+SHARING = {"sharing": "fair", "until_full": True, "settle_seconds": 40}
 LENDING = {"pull_forward": True, "partial_admission": True}
 NOT_ADVICE = {"capacity_kw", "max_power_kw", "min_power_kw", "timezone"}
 UNDERSTATING = [(8, 12, 20, 20, moment(12), 5), (32, 36, 10, 10, moment(36), 12)]
@@ -36,7 +38,7 @@ def rows_by_patch(comparison):
     return {"patch": plain, "patch_with_pull_forward": best, "patch_with_starter": starter}
 
 
-@pytest.mark.parametrize("before", [{}, CONTRARY | LENDING], ids=["defaults", "all otherwise"])
+@pytest.mark.parametrize("before", [{}, CONTRARY | LENDING | SHARING], ids=["defaults", "all otherwise"])
 def test_each_body_gives_exactly_its_row_and_leaves_the_site_as_it_was(api, priced, before):
     wiring = {"charger": {"unit": "A"}, "circuits": [{"id": "main", "max_amps": 32}]}
     for key, row in rows_by_patch(priced).items():
@@ -70,6 +72,45 @@ def test_a_body_warns_exactly_where_it_shuts_out_silent_drivers(api, priced):
     assert shut_out == {"patch": True, "patch_with_pull_forward": False, "patch_with_starter": False}
 
 
+def test_a_body_warns_exactly_where_it_ends_fairness_filling_up_or_settling(api, priced):
+    ends = {"sharing": "shares fairly", "until_full": "until_full off", "settle_seconds": "settle_seconds to 0"}
+    for key, warnings in priced["patch_warnings"].items():
+        api.station(key, preset="live_site")
+        after = api.ok("PATCH", f"/stations/{key}", priced[key])
+        ended = {name for name in ends if after[name] in ("priority", False)}
+        # Without pulling forward there is no spare power to share, which has a warning of its own.
+        expected = ended if after["pull_forward"] else ended & {"settle_seconds"}
+        assert {name for name, words in ends.items() if words in " ".join(warnings)} == expected, key
+
+
+@pytest.mark.parametrize(
+    ("flag", "differs_in"),
+    [
+        ("--seed=0", set()),
+        ("--price-per-kwh=0.3", set()),
+        ("--starter-kwh=3", {"starter_kwh"}),
+        ("--no-forecast", {"policy"}),
+    ],
+)
+def test_the_row_with_a_starter_is_the_preset_unless_a_flag_says_otherwise(api, tmp_path, flag, differs_in):
+    path = write(tmp_path / "h.csv", congested(days=1))
+    (comparison,) = json_of("backtest", path, "--capacity-kw=10", flag)["capacities"]
+    row, station = rows_by_patch(comparison)["patch_with_starter"], api.station(preset="live_site")
+    assert {name for name in PRESETS["live_site"] if row.get(name) != station[name]} == {"confirm_plans", *differs_in}
+    named = {it["name"]: it["preset"] for it in comparison["policies"] if it["preset"]}
+    assert named == ({} if differs_in else {"partial_starter": "live_site"})
+
+
+def test_the_preset_is_offered_but_no_body_turns_confirmations_on(api, tmp_path):
+    document, *texts = outputs(write(tmp_path / "h.csv", congested(days=3)), "--capacity-kw=10")
+    assert all("It is what the preset live_site gives" in text for text in texts)
+    body = document["capacities"][0]["patch_with_starter"]
+    api.station()
+    without = api.ok("PATCH", "/stations/depot", body)
+    assert not without["confirm_plans"]
+    assert api.ok("PATCH", "/stations/depot", body | {"preset": "live_site"}) == without | {"confirm_plans": True}
+
+
 def test_a_row_that_loses_to_load_sharing_is_not_advised(priced):
     assert priced["advised_patches"][0] == "patch_with_pull_forward"
     assert "patch" not in priced["advised_patches"]
@@ -97,13 +138,15 @@ def test_no_settings_are_offered_where_load_sharing_should_stay(tmp_path):
 
 
 @pytest.mark.parametrize(("flags", "drivers", "kwh"), [([], 1, 15), (["--assume-truth"], 0, 0)])
-def test_energy_that_only_load_sharing_may_deliver_is_owned_up_to(tmp_path, flags, drivers, kwh):
+def test_energy_that_the_all_or_nothing_rows_may_not_deliver_is_owned_up_to(tmp_path, flags, drivers, kwh):
     document, *texts = outputs(write(tmp_path / "h.csv", UNDERSTATING, GUESSES), "--capacity-kw=10", *flags)
     delivered = {it["name"]: it["energy_kwh"] for it in document["capacities"][0]["policies"]}
-    assert delivered["equal_shares"] - delivered["partial"] == pytest.approx(kwh, abs=0.01)
+    missed = [delivered["equal_shares"] - delivered[name] for name in ("forecast", "partial", "partial_starter")]
+    assert missed == pytest.approx([kwh, 0, 0], abs=0.01)
     assert document["drivers"]["understated"] == {"drivers": drivers, "kwh": kwh}
     for text in (*texts, " ".join(document["notes"])):
-        assert ("1 of 2 drivers stated too little, so 15.0 kWh (50.0% of all)" in text) == bool(drivers)
+        note = "1 of 2 drivers stated too little, so 15.0 kWh (50.0% of all) are out of reach of the all-or-nothing"
+        assert (note in text) == bool(drivers)
 
 
 @pytest.mark.skipif(not shutil.which("jq"), reason="jq is absent")

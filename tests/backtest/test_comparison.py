@@ -118,12 +118,12 @@ def test_a_site_with_equal_shares_is_told_what_it_would_gain(tmp_path):
 
 
 def test_where_load_sharing_earns_more_it_is_kept(tmp_path):
-    # The second driver asks for a tenth of what the car takes, and only a station believes that.
-    rows = [(8, 10, 30, 30, moment(10), 30), (32, 34, 20, 20, moment(34), 2)]
-    it = compared(tmp_path, rows, GUESSES, max_power_kw=22.0)
+    # The first car is promised the whole site until 10, so the second, which leaves at 9, gets nothing.
+    rows = [(8, 10, 20, 20), (8.5, 9, 5, 50)]
+    it = compared(tmp_path, rows, max_power_kw=22.0, max_value_per_kwh=1.0, starter_kwh=0.0)
     assert (judge(it).choice, judge(it).losses[0]) == ("load_sharing", "value")
-    assert advice.headline(it) == "Keep load sharing: it earns 81.8% more than Ampgate."
-    assert "load sharing wins: it earns 18.00 (81.8%) more" in " ".join(wording.findings(it))
+    assert advice.headline(it) == "Keep load sharing: it earns 225.0% more than Ampgate."
+    assert "load sharing wins: it earns 45.00 (225.0%) more" in " ".join(wording.findings(it))
 
 
 def test_progress_ends_at_its_total(tmp_path):
