@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from app.backtest import wording
+from app.backtest._live_site import REPLAYED
 from app.backtest.drivers import requests_to, true_needs
 from app.backtest.outcomes import Calendar, Drivers, run_station
 from app.charging.terms import JOULES_PER_KWH
@@ -18,7 +19,7 @@ from tests.support.servers import server_in_thread
 
 QUICK_LEARNER = {"learner": "previous_day", "alpha": 1.7}  # so that α moves within a few days
 WHOLE = {"pull_forward": True}
-PARTIAL = {"pull_forward": True, "partial_admission": True}
+PARTIAL = {"pull_forward": True, "partial_admission": True, "until_full": True}
 
 
 def stamp(seconds):
@@ -109,8 +110,14 @@ def assert_same_as_live(scenario, database_url, **changes):
     promised = np.array([car.record["promised_kwh"] * JOULES_PER_KWH for car in cars])
     assert 0 < outcome.drivers.promised < 1
     assert [car.record["admitted"] for car in cars] == outcome.admitted.tolist()
-    assert Drivers.of(true_needs(requests), taken, promised) == pytest.approx(tuple(outcome.drivers))
-    assert calendar.totals(taken * requests["density"] / JOULES_PER_KWH) == pytest.approx(outcome.daily_values)
+    drivers = Drivers.of(true_needs(requests), taken, promised)
+    values = calendar.totals(taken * requests["density"] / JOULES_PER_KWH)
+    if settings.settle_seconds:  # a replay reserves for the delays, but does not play them
+        assert drivers == pytest.approx(tuple(outcome.drivers), abs=0.005)
+        assert values.sum() == pytest.approx(outcome.value, rel=0.002)
+    else:
+        assert drivers == pytest.approx(tuple(outcome.drivers))
+        assert values == pytest.approx(outcome.daily_values)
     if not reports:
         assert [day["value"] for day in days] == pytest.approx(outcome.daily_values)
     if settings.policy == "threshold":
@@ -126,8 +133,8 @@ def test_with_drivers_who_know_the_truth(policy, tmp_path, sqlite_url):
 
 @pytest.mark.parametrize(
     "changes",
-    [WHOLE, PARTIAL, PARTIAL | {"policy": "forecast", "starter_kwh": 2}],
-    ids=["all or nothing", "partial", "forecast with a starter"],
+    [WHOLE, PARTIAL, REPLAYED | {"settle_seconds": 0}, REPLAYED],
+    ids=["all or nothing", "partial", "preset without settling", "preset"],
 )
 def test_with_drivers_who_guess(changes, tmp_path, sqlite_url):
     short_stays = ((came, came + (left - came) / 3, kwh / 3, value / 3) for came, left, kwh, value in congested(3, 10))
@@ -137,9 +144,12 @@ def test_with_drivers_who_guess(changes, tmp_path, sqlite_url):
 
 
 @pytest.mark.soak
-@pytest.mark.parametrize("policy", ["threshold", "forecast"])
-@pytest.mark.parametrize("changes", [WHOLE, PARTIAL], ids=["all or nothing", "partial"])
-def test_with_what_real_drivers_stated(policy, changes, sqlite_url):
+@pytest.mark.parametrize(
+    "changes",
+    [*(row | {"policy": policy} for row in (WHOLE, PARTIAL) for policy in ("threshold", "forecast")), REPLAYED],
+    ids=["whole by threshold", "whole by forecast", "partial by threshold", "partial by forecast", "preset"],
+)
+def test_with_what_real_drivers_stated(changes, sqlite_url):
     station = {"zone": "America/Los_Angeles", "capacities_kw": (15.0,), "max_power_kw": 6.6, "paper_values": True}
     scenario = scenario_of(shared("exports/acn-caltech.csv.gz"), last_day=date(2019, 5, 14), **station)
-    assert_same_as_live(scenario, sqlite_url, policy=policy, **changes)
+    assert_same_as_live(scenario, sqlite_url, **changes)
