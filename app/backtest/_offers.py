@@ -38,7 +38,12 @@ def patch_warnings(scenario: Scenario, comparison: Comparison) -> dict[str, list
     """A backtest cannot see the station, so these name all that a body ends if the station has it."""
     rival, bodies = judge(comparison).rival, patches(scenario, comparison)
     return {
-        key: [*_loss(row, rival), *_ends(row), *_ends_in_sharing(row), *_floor(row, bodies[key].get("min_value_per_kwh"))]
+        key: [
+            *_loss(row, rival),
+            *_ends(row),
+            *_ends_in_sharing(row),
+            *_floor(row, bodies[key].get("min_value_per_kwh")),
+        ]
         for key, row in patched_rows(comparison).items()
     }
 
