@@ -9,7 +9,7 @@ from app.charging import _drawing, metering
 from app.charging._signs import Activity, Rest, Signs
 from app.charging.booking import Booking, Intake, Reading
 from app.charging.schedule import after, before, energy_between, energy_of
-from app.charging.terms import NEGLIGIBLE_JOULES, STEADY_SECONDS, UNLIMITED
+from app.charging.terms import NEGLIGIBLE_JOULES, STEADY_SECONDS, UNLIMITED, joules
 
 LEAST_WATTS = 300  # a car that has paused may still keep itself awake with less
 LONGEST_DOUBT_SECONDS = 1800  # of offered power, after which no coarse meter explains a total that has not moved
@@ -95,7 +95,8 @@ def _is_frozen(booking: Booking, total: int, at: int) -> bool:
 
 
 def _rest(booking: Booking, activity: Activity, signs: Signs, *, is_drawing: bool) -> Rest | None:
-    has_drawn = booking.delivered_at(activity.heard_at) >= NEGLIGIBLE_JOULES
+    delivered = booking.delivered_at(activity.heard_at)
+    has_drawn = delivered >= NEGLIGIBLE_JOULES
     if signs.state == "faulted" and (signs.watts or 0) < LEAST_WATTS:
         return "faulted"
     if signs.state == "full":
@@ -105,7 +106,7 @@ def _rest(booking: Booking, activity: Activity, signs: Signs, *, is_drawing: boo
     if activity.rest or not _is_flat(booking, activity):
         return activity.rest
     # A car that needs more, and has not said that it is full, more likely has a dead charger.
-    needs_more = booking.request.needs_all and booking.needs_at(activity.heard_at).wanted
+    needs_more = booking.request.needs_all and joules(booking.request.energy_kwh) - delivered >= NEGLIGIBLE_JOULES
     return "full" if has_drawn and not needs_more else "stalled"
 
 

@@ -34,6 +34,11 @@ def undelayed(plan: Schedule, seconds: int, now: int) -> Schedule:
     return upper_of(plan, tuple(it for it in early if it.start < it.end))
 
 
+def begun_sooner(envelope: Schedule, seconds: int) -> Schedule:
+    """The same for periods that may overlap."""
+    return tuple(Period(start - seconds, end, watts) for start, end, watts in envelope) if seconds else envelope
+
+
 def held_back(plan: Schedule, sent: Schedule, power: Power, *, now: int, until: int, seconds: int) -> Schedule:
     """Until this time, a plan from now on gives no more than the car has just had, or has been sent already."""
     soon = before(after(sent, now), now + seconds + 1)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.charging import _envelopes, limits
+from app.charging import _envelopes, _settling, limits
 from app.charging._envelopes import Stray
 from app.charging.booking import Booking
 from app.charging.engine.book import NEVER
@@ -113,7 +113,8 @@ class Ledger:
 
     def _pin_envelope(self, booking: Booking, plans: object, now: int) -> _Pin:
         holder, arrival, strays = _holder_of(booking, at_charger=True), booking.request.arrival, []
-        self.pin(booking.id, held := _envelope(holder, booking.schedule))
+        held = _envelope(holder, booking.schedule)
+        self.pin(booking.id, _settling.begun_sooner(held, self.site.terms.settle_seconds))
         if holder.former or arrival > now:
             strays = _envelopes.strays_of(self.site._binder, holder.outlet, held, holder.former, counted_from=arrival)
             _envelopes.count(self.site._binder, strays, +1)

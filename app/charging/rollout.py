@@ -108,6 +108,8 @@ def _survey(
         for car, it in enumerate(holders)
         if it.former and (alone or not it.pinned)
     }
+    if site.terms.settle_seconds and site.terms.confirm_plans and not alone:
+        held = [_settling.begun_sooner(envelope, site.terms.settle_seconds) for envelope in held]
     room = site.room(np.array([_party(site, it) for it in holders], PARTY), held, new, alone=alone)
     for own in strays.values():
         _envelopes.count(room.binder, own, +1)

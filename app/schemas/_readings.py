@@ -31,13 +31,10 @@ def signs_of(
         if amount and amount > 10 * most + 100_000:
             detail = f"would be {amount / 1000:,.0f} kW, which this car cannot draw. Is the figure in {unit}?"
             raise invalid_field(field, detail, code="impossible_reading")
-        is_charging = (
-            max(amps.values()) >= LEAST_AMPS_CHARGING
-            if amps and field == "amps"
-            else (watts or 0) >= LEAST_WATTS_CHARGING
-        )
-        if state == "full" and amount and is_charging:
-            raise _contradiction(field, f"shows {amount / 1000:g} kW, but `state` says that the car has paused")
+    if state == "full" and watts and watts >= LEAST_WATTS_CHARGING:
+        raise _contradiction("power_kw", f"shows {kw:g} kW, but `state` says that the car has paused")
+    if state == "full" and amps and max(amps.values()) >= LEAST_AMPS_CHARGING:
+        raise _contradiction("amps", f"shows {max(amps.values()):g} A, but `state` says that the car has paused")
     is_whole = amps is not None and len(amps) == len(LINES)
     if watts is not None and by_amps is not None:
         too_high = is_whole and watts > MOST_RATIO * by_amps + 2 * DOUBT_WATTS

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.api.driving import overloads
+from tests.api.driving import FAIR, Car, drive, overloads
 from tests.api.garage import DC, EVERY_CAR, THREE_PHASE, Garage, wish
 from tests.support.client import at, energy
 from tests.support.servers import server_in_thread
@@ -143,3 +143,9 @@ def test_a_van_is_promised_the_room_that_moving_a_car_to_full_power_makes(garage
     garage.open(**DEPOT | settings | {"charger": THREE_PHASE})
     garage.plug("first", 30, 12), garage.confirm_all(), garage.plug("van", 10, 12, needs_all=True)
     assert promises(garage, "first", "van") == [30, 10]
+
+
+def test_a_van_that_stalls_is_not_short_while_the_rest_would_still_fit(garage):
+    garage.open(**FAIR, capacity_kw=11.04)
+    garage.plug("van", 60, 18, needs_all=True), drive(garage, 11, {"van": Car(room_kwh=5)})
+    assert (garage.record("van")["state"], garage.record("van")["shortfall_kwh"]) == ("stalled", 0)

@@ -87,6 +87,8 @@ def _augment(book: Book, number: int, amount: int, among: CarNumbers, outranks: 
     head, count, is_thorough = 0, 1, book.cars[number].needs_all  # what is too little for one car may do for another
     while head < count:
         taker, need = book.cars[links[head].car], links[head].need
+        if is_thorough and head and _spread(book, links, head, False) >= need:
+            return _trade(book, links, head, _spread(book, links, head, True))
         for slot in range(*stay(book, taker)):
             book.effort -= 1
             searched = visits[slot - book.running]
@@ -121,6 +123,21 @@ def _augment(book: Book, number: int, amount: int, among: CarNumbers, outranks: 
                     unreached[place] = unreached[left]
         head += 1
     return 0, among[:0]
+
+
+@compiled
+def _spread(book: Book, links: Table[Link], last: int, commit: bool) -> int:
+    """How much of its need the last car of a path finds by going faster wherever it charges anyway."""
+    car, need, gained = book.cars[links[last].car], links[last].need, 0
+    first, end = stay(book, car)
+    for slot in range(end - 1, first - 1, -1):
+        held, seconds = cell_of(book, car, slot).held, seconds_in(book, car, slot)
+        if held and seconds and gained < need and not _is_on_path(links, last, slot):
+            watts = min(room_to_hold(book, car, slot, 1.0), power_for(car, held * seconds + need - gained, seconds))
+            gained, book.effort = gained + max(0, watts - held) * seconds, book.effort - 1
+            if commit and watts > held:
+                hold(book, car, slot, watts)
+    return gained
 
 
 @compiled

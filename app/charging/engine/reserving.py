@@ -1,6 +1,6 @@
 """Changes to one car's reservation that disturb nobody else. Its plan then follows from what it holds."""
 
-from app.charging.engine.book import Book, Car
+from app.charging.engine.book import FULL, Book, Car
 from app.charging.engine.bursts import at_present
 from app.charging.engine.cars import cell_of, missing, stay
 from app.charging.engine.compiling import allocating, compiled
@@ -31,8 +31,8 @@ def fit(book: Book, car: Car) -> None:
     first, end = stay(book, car)
     on, since = at_present(book, car)
     pausing = not on and book.now - since < STEADY_SECONDS  # then what it holds in the running slot is of no use
-    energy = min(car.owed, car.reserved) if car.rest else car.owed
-    grows = (pausing or missing(car) > 0) and not car.rest
+    energy = min(car.owed, car.reserved) if car.rest == FULL else car.owed
+    grows = (pausing or missing(car) > 0) and car.rest != FULL
     draft = draft_to_grow(book, car, PLANNED) if grows else draft_to_shrink(book, car, first, energy)
     for slot in range(first, min(end, first + len(draft))):
         draft[slot - first].reach = max(draft[slot - first].reach, room_to_hold(book, car, slot, 1.0))
@@ -60,7 +60,7 @@ def top_up(book: Book, car: Car) -> None:
 def lacks(book: Book, car: Car) -> int:
     """What the car is missing, unless it would not draw that, or it is not worth a revision."""
     is_allowed_for = 0 < missing(car) <= car.allowance // 2
-    return 0 if car.rest or is_allowed_for or _is_done(book, car) else missing(car)
+    return 0 if car.rest == FULL or is_allowed_for or _is_done(book, car) else missing(car)
 
 
 @compiled

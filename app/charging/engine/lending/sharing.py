@@ -121,7 +121,10 @@ def _serve_starters(book: Book, slot: int, bids: Bids, queue: Queue) -> None:
         bid, car = bids[place.number], book.cars[bids[place.number].car]
         if bid.on and car.min_power and wish(book, bid, bid.wanted) and (slot == book.running or bid.had):
             switch_on(book, slot, bid, car.min_power)
-    share_equally(book, slot, bids, queue, False)
+    first = 0
+    while first < len(queue):
+        first, equals = _end_of_rank(book, bids, queue, first), queue[first : _end_of_rank(book, bids, queue, first)]
+        share_equally(book, slot, bids, equals, False)
 
 
 @allocating
