@@ -1,4 +1,4 @@
-"""The most stations that a deployment holds in a fleet's busiest hour, with partial admission and confirmed plans.
+"""The most stations that a deployment holds in a fleet's busiest hour, with the preset `live_site`.
 
 The traffic is generated, as `parking` describes. One kind of station is like the field trial's busiest, and the other
 has three times its power, and so three times the plans to renew. Calls come at random moments, not at the quarter hour.
@@ -30,7 +30,7 @@ from app.store.database import Database
 from benchmarks import load, servers
 from benchmarks.live_traffic import CHARGER_SECONDS, LiveTraffic
 from benchmarks.morning import ENDS_AT, Morning
-from benchmarks.parking import AS_IN_THE_FIELD, CONFIRMING
+from benchmarks.parking import AS_IN_THE_FIELD, LIVE
 
 TRIALS = 3
 MOST_P99_MS = 100
@@ -75,7 +75,7 @@ def run() -> None:
         if cluster:
             new_database = lambda: nullcontext(cluster.new_database())  # noqa: E731
             _search("35 kW, two replicas on PostgreSQL", partial(_trial, morning, new_database, 2), first=500)
-    _search("100 kW, one worker on SQLite", partial(_trial, Morning.live(CONFIRMING), _sqlite, 1), first=500)
+    _search("100 kW, one worker on SQLite", partial(_trial, Morning.live(LIVE), _sqlite, 1), first=500)
 
 
 def _search(name: str, trial: Callable[[int], Outcome], *, first: int) -> None:

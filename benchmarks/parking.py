@@ -29,8 +29,9 @@ class Kind(NamedTuple):
 
 PULLING = Kind({"charger": {"unit": "A", "phases": 1}, "max_power_kw": 7.36, "pull_forward": True, "capacity_kw": 100})
 CONFIRMING = Kind(PULLING.settings | {"partial_admission": True, "confirm_plans": True})
-# The field trial's busiest hour is at JPL: 35 kW, 44 cars parked, 23 arrivals and 72 plans.
-AS_IN_THE_FIELD = Kind(CONFIRMING.settings | {"capacity_kw": 35}, parked=45, turnover=2)
+LIVE = Kind(CONFIRMING.settings | {"preset": "live_site"})
+# The field trial's busiest hour is at JPL: 35 kW, 44 cars parked and 23 arrivals.
+AS_IN_THE_FIELD = Kind(LIVE.settings | {"capacity_kw": 35}, parked=45, turnover=2)
 
 
 @dataclass(slots=True)

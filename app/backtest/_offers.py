@@ -119,11 +119,6 @@ def _ends_in_sharing(row: Outcome) -> Iterator[str]:
         yield "It turns until_full off, so a car stops at the energy that its driver stated."
     if seconds := row.settings.settle_seconds:
         yield f"It sets settle_seconds to {seconds}. If your cars take longer to obey a plan, keep your own figure."
-    else:
-        yield (
-            "It sets settle_seconds to 0, so one car may speed up before another has slowed down. "
-            "If the station relies on settling to stay under its fuse, leave that field out."
-        )
 
 
 def _floor(row: Outcome, least: float | None) -> Iterator[str]:

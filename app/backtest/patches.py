@@ -8,7 +8,7 @@ from app.backtest.outcomes import Outcome
 from app.backtest.scenario import Scenario
 
 _PRICING = {"policy", "learner", "alpha", "phi", "slot_minutes"}
-_CHOSEN = _PRICING | {"pull_forward", "partial_admission", "starter_kwh", "sharing", "until_full", "settle_seconds"}
+_CHOSEN = _PRICING | {"pull_forward", "partial_admission", "starter_kwh", "sharing", "until_full"}
 _VALUE_RANGE = {"min_value_per_kwh", "max_value_per_kwh"}
 
 
@@ -27,4 +27,6 @@ def _patch(scenario: Scenario, outcome: Outcome) -> dict[str, Any]:
     assert settings, "only Ampgate's policies are recommended"
     # One end alone could cross the station's other end, and the whole body would be refused.
     has_range = has_real_prices(scenario) or all(getattr(options, name) is not None for name in _VALUE_RANGE)
-    return settings.model_dump(include=_CHOSEN | _VALUE_RANGE if has_range else _CHOSEN)
+    patch = settings.model_dump(include=_CHOSEN | _VALUE_RANGE if has_range else _CHOSEN)
+    # Settling protects a fuse, so no advice turns it off.
+    return patch | {"settle_seconds": settings.settle_seconds} if settings.settle_seconds else patch

@@ -5,8 +5,10 @@ while some decrease is still settling.
 """
 
 from bisect import bisect_right
+from collections.abc import Iterable
 from itertools import pairwise
 
+from app.charging.booking import Booking
 from app.charging.engine.book import NEVER
 from app.charging.schedule import Period, Schedule, _merged, after, before, lower_of, upper_of
 from app.charging.terms import UNLIMITED, Power
@@ -51,8 +53,13 @@ def held_back(plan: Schedule, sent: Schedule, power: Power, *, now: int, until: 
     return lower_of(plan, (*(it for it in allowed if it.watts), Period(until, NEVER, UNLIMITED)))
 
 
-def last_fall(plan: Schedule, since: int, until: int) -> int:
-    """The last time after `since`, and up to `until`, at which the plan gives less than before. 0 if there is none."""
+def last_fall(bookings: Iterable[Booking], since: int, until: int) -> int:
+    """The last time after `since`, and up to `until`, at which a charger may have begun to give less. 0 if none has."""
+    plans = (plan for it in bookings for plan in (it.schedule, *(earlier.schedule for earlier in it.handover.earlier)))
+    return max((_last_fall_in(plan, since, until) for plan in plans if plan and plan[-1].end > since), default=0)
+
+
+def _last_fall_in(plan: Schedule, since: int, until: int) -> int:
     for index in range(bisect_right(plan, (until, NEVER)) - 1, -1, -1):
         _, end, watts = plan[index]
         if end <= since:

@@ -7,8 +7,7 @@ import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from app.charging import _search, _settling, metering, rollout, schedule
-from app.charging._drawing import WATT_HOUR
+from app.charging import _needs, _search, _settling, metering, rollout, schedule
 from app.charging._search import Search
 from app.charging.booking import Booking, Change
 from app.charging.handover import Handover, Replaced, _after_replugging, _is_at_charger
@@ -18,7 +17,7 @@ from app.charging.records import Pledges, Prices
 from app.charging.rollout import Holder, Overload, Step, _holder_of
 from app.charging.schedule import Schedule
 from app.charging.site import Site
-from app.charging.terms import Terms, joules
+from app.charging.terms import Terms
 
 REBUILD_SECONDS = 86_400  # a ledger only grows, so it is built afresh this often
 _BYTES_PER_BOOKING = 2500  # about, with a plan of a dozen periods
@@ -77,8 +76,8 @@ class Plans:
         for booking in (waiting := self._waiting()):
             if self.now < booking.request.departure <= moment:
                 self._keep(booking._replace(shortfall=metering.shortfall_after(booking, booking, moment)))
-        if self.terms.settle_seconds:
-            self._note_falls_until(moment)
+        if seconds := self.terms.settle_seconds:
+            self._note_fall(_settling.last_fall(self.bookings.values(), max(self.now, moment - seconds), moment))
         if any(booking.holds_until > moment for booking in reversed(self.bookings.values())):
             waiting = [*waiting, *self._held_back_until(moment)] if self.terms.settle_seconds else waiting
             ledger, self.now = self.ledger, moment
@@ -106,13 +105,6 @@ class Plans:
         self.changes.clear()
         if any(limit.end < self.now for limit in self.terms.limits):
             self.terms = replace(self.terms, limits=tuple(it for it in self.terms.limits if it.end >= self.now))
-
-    def _note_falls_until(self, moment: int) -> None:
-        since = max(self.now, moment - self.terms.settle_seconds)
-        for booking in self.bookings.values():
-            for plan in (booking.schedule, *(it.schedule for it in booking.handover.earlier)):
-                if plan and plan[-1].end > since:
-                    self._note_fall(_settling.last_fall(plan, since, moment))
 
     def _note_fall(self, moment: int) -> None:
         if moment and self.terms.settle_seconds:
@@ -237,7 +229,7 @@ class Plans:
             if id in revised and revised[id][1] != old.reservation:
                 new = old._replace(reservation=revised[id][1])
             if id in revised and old.request.needs_all:
-                new = self._with_grown_promise(new)
+                new = _needs.with_grown_promise(new, self.ledger._car(id), now)
             if (shortfall := metering.shortfall_under(new, plan, now)) != old.shortfall:
                 new = new._replace(shortfall=shortfall)
             if new is not old:
@@ -253,17 +245,6 @@ class Plans:
             if plan and plan[-1].end > _end_of(self.bookings[id].target):  # its last seconds were lost to settling
                 self.ledger.update(self.bookings[id], now)
         self._schedule()
-
-    def _with_grown_promise(self, booking: Booking) -> Booking:
-        """The book says so by what the car is owed, which has come closer to what it wants."""
-        car, request = self.ledger._car(booking.id), booking.request
-        grown = booking._replace(allowance=int(car["allowance"]))
-        if request.partial and request.departure > self.now and booking.status == "admitted":
-            asked, lack = joules(request.energy_kwh), int(car["wanted"] - car["owed"])
-            part = asked if lack <= 0 else (asked - lack) // WATT_HOUR * WATT_HOUR
-            grown = grown._replace(part=max(booking.promised, part))
-        car["owed"] = grown.needs_at(self.now).owed  # which rounding may have lowered
-        return booking if grown == booking else grown
 
     def _keep_reservations(self) -> None:
         """Note the reservations that have changed with no change of plan."""

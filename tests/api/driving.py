@@ -76,3 +76,12 @@ def held(record, late_seconds):
     edges = sorted({edge for period in lasting for edge in period[:2]})
     most = [(a, b, max((w for start, end, w in lasting if start <= a < end), default=0)) for a, b in pairwise(edges)]
     return [period for period in most if period[2]]
+
+
+def two_cars(garage, *stated, **settings):
+    """They share 11.04 kW. It is then 08:30, and `a` has had what it was offered."""
+    garage.open(**{**FAIR, "capacity_kw": 11.04, **settings})
+    garage.plug("a", *stated), garage.plug("b")
+    cars = {"a": Car(), "b": Car()}
+    drive(garage, 8.5, cars)
+    return cars

@@ -46,6 +46,7 @@ def test_each_body_gives_exactly_its_row_and_leaves_the_site_as_it_was(api, pric
         api.ok("PATCH", "/stations/depot", priced[key])
         expected = {name: station[name] for name in (*SITE, *wiring)}
         expected |= {name: row[name] for name in row.keys() - NOT_ADVICE}
+        expected["settle_seconds"] = row["settle_seconds"] or station["settle_seconds"]
         after = api.ok("GET", "/stations/depot")
         assert {name: after[name] for name in expected} == expected, key
 
@@ -72,14 +73,14 @@ def test_a_body_warns_exactly_where_it_shuts_out_silent_drivers(api, priced):
     assert shut_out == {"patch": True, "patch_with_pull_forward": False, "patch_with_starter": False}
 
 
-def test_a_body_warns_exactly_where_it_ends_fairness_filling_up_or_settling(api, priced):
-    ends = {"sharing": "shares fairly", "until_full": "until_full off", "settle_seconds": "settle_seconds to 0"}
+def test_a_body_warns_exactly_where_it_ends_fairness_or_filling_up(api, priced):
+    ends = {"sharing": "shares fairly", "until_full": "until_full off"}
     for key, warnings in priced["patch_warnings"].items():
         api.station(key, preset="live_site")
         after = api.ok("PATCH", f"/stations/{key}", priced[key])
         ended = {name for name in ends if after[name] in ("priority", False)}
         # Without pulling forward there is no spare power to share, which has a warning of its own.
-        expected = ended if after["pull_forward"] else ended & {"settle_seconds"}
+        expected = ended if after["pull_forward"] else set()
         assert {name for name, words in ends.items() if words in " ".join(warnings)} == expected, key
 
 
