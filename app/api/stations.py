@@ -8,12 +8,13 @@ from app.api import examples
 from app.api.errors import responses
 from app.api.routing import DEFAULT_PAGE_SIZE, Cursor, Order, PageSize, PathId, keyed_router, reply, runtime_of
 from app.schemas._alerts import AlertPage
+from app.schemas._site_readings import MetersRecord, SiteReading
 from app.schemas.fields import IdText, Time
 from app.schemas.pages import DayPage, SlotPage, StationPage
 from app.schemas.replies import LimitsRecord, StationRecord
 from app.schemas.station_changes import StationBody, StationPatch
 from app.schemas.stations import CapacityLimits
-from app.service import _alerts, erasing, stations, utilization
+from app.service import _alerts, _building, erasing, stations, utilization
 
 MOST_SLOTS = 10_000
 
@@ -106,6 +107,22 @@ async def put_limits(
 async def get_limits(call: Request, id: StationId) -> Response:
     """Present and future limits, with the promises that cannot be kept and any load that still exceeds a limit."""
     return reply(await stations.get_limits(runtime_of(call), id))
+
+
+@router.post(
+    "/stations/{id}/meter", summary="Report the building's load", response_model=MetersRecord, responses=responses(404)
+)
+async def post_site_reading(
+    call: Request, id: StationId, reading: Annotated[SiteReading, Body(openapi_examples=examples._SITE_READING)]
+) -> Response:
+    """Plans give way at once, and come back once the room has lasted. An old or repeated reading changes nothing."""
+    return reply(await _building.read(runtime_of(call), id, reading))
+
+
+@router.get("/stations/{id}/meter", summary="See the meters", response_model=MetersRecord, responses=responses(404))
+async def get_meters(call: Request, id: StationId) -> Response:
+    """Each meter's last reading, and what it leaves for the cars."""
+    return reply(await _building.get(runtime_of(call), id))
 
 
 @router.get("/stations/{id}/days", summary="See what each day earned", response_model=DayPage, responses=responses(404))

@@ -41,8 +41,8 @@ def observe(booking: Booking, signs: Signs, counter: int | None, now: int) -> Bo
         new = new._replace(total=total, flat_since=at if is_drawing or total != 0 else old.flat_since)
     rest = _rest(read, new, signs, is_drawing=is_drawing or has_risen)
     if rest != old.rest:
-        was_full = old.rest == "full" and at - old.since >= SHORTEST_FULL_SECONDS and not booking.request.needs_all
-        new = new._replace(rest=rest, since=old.since if rest and old.rest else at, was_full=old.was_full or was_full)
+        new = new._replace(rest=rest, since=old.since if rest and old.rest else at)
+        new = new._replace(full_at=_full_at(booking, old, new))
     if (rest or old.rest) and read.reading:  # what it draws when it resumes is judged afresh
         read = read._replace(intake=Intake(UNLIMITED, *read.reading))
     return read if new == booking.activity else read._replace(activity=new)
@@ -108,6 +108,14 @@ def _rest(booking: Booking, activity: Activity, signs: Signs, *, is_drawing: boo
     # A car that needs more, and has not said that it is full, more likely has a dead charger.
     needs_more = booking.request.needs_all and joules(booking.request.energy_kwh) - delivered >= NEGLIGIBLE_JOULES
     return "full" if has_drawn and not needs_more else "stalled"
+
+
+def _full_at(booking: Booking, old: Activity, new: Activity) -> int:
+    """For a car whose rest begins, changes or ends."""
+    if new.rest == "full":
+        return old.full_at or new.flat_since
+    was_brief = old.rest == "full" and new.heard_at - old.full_at < SHORTEST_FULL_SECONDS
+    return 0 if was_brief or booking.request.needs_all else old.full_at
 
 
 def _is_flat(booking: Booking, activity: Activity) -> bool:

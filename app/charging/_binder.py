@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.charging import limits
+from app.charging._other_load import SITE
 from app.charging.engine.book import CAR, CELL, LOAD, OVERSTAY_MARGIN_SECONDS, SLOT, STATE, Tables
 from app.charging.forecast import Forecast
 from app.charging.records import Records
@@ -95,7 +96,8 @@ class Binder:
 
     def describe_between(self, slots: Records, edges: Ints) -> None:
         slots["start"], slots["end"] = edges[:-1], edges[1:]
-        slots["capacity"] = self.terms.capacities(edges[:-1], edges[1:])
+        site_limits = self.terms._site_limits(edges[:-1], edges[1:])
+        slots["capacity"], slots["windfall"] = self.terms._left(SITE, site_limits, edges[:-1], edges[1:])
         self.price(slots)
 
     def price(self, slots: Records) -> None:
@@ -156,8 +158,9 @@ class Binder:
     def _rate(self, slots: Records, first: int) -> None:
         """Set the capacities of the tapped limits from this one on, in consecutive slots."""
         gauges, width = list(self.wiring._tapped)[first : self.state["tapped_count"]], int(self.state["tapped_count"])
-        capacities = self.wiring.capacities(np.maximum(slots["start"], self.now), slots["end"], gauges)
-        self.tables.loads["capacity"][slots["first_load"][:, None] + np.arange(first, width)] = capacities.T
+        capacities, windfalls = self.wiring._left(np.maximum(slots["start"], self.now), slots["end"], gauges)
+        places = slots["first_load"][:, None] + np.arange(first, width)
+        self.tables.loads["capacity"][places], self.tables.loads["windfall"][places] = capacities.T, windfalls.T
 
     def _grow(self, name: str, size: int) -> None:
         old = getattr(self.tables, name)

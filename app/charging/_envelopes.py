@@ -94,13 +94,18 @@ class Room:
     def excesses(self) -> Iterator[tuple[int, list[int], Ints]]:
         """For each limit that is exceeded: its row, the edges of the slots, and by how much it is in each."""
         slots, loads = self.binder.slots_until(self._until), self.binder.tables.loads
-        edges, over = [self.binder.now, *slots["end"].tolist()], loads["planned"] - loads["capacity"]
-        if (excess := slots["planned"] - slots["capacity"]).max() > 0:
+        edges, over = [self.binder.now, *slots["end"].tolist()], _excess(loads)
+        if (excess := _excess(slots)).max() > 0:
             yield 0, edges, np.maximum(excess, 0)
         width = int(self.binder.state["tapped_count"])
         for gauge, place in sorted(self.binder.wiring._tapped.items()):
             if place < width and over[place::width].max() > 0:
                 yield gauge + 1, edges, np.maximum(over[slots["first_load"] + place], 0)
+
+
+def _excess(loads: Records) -> Ints:
+    excess: Ints = loads["planned"] - loads["capacity"] - loads["windfall"]
+    return excess
 
 
 def _spans(periods: Ints, now: int) -> Iterator[tuple[int, int]]:

@@ -21,4 +21,4 @@ class Activity(NamedTuple):
     watts: int | None = None  # as it last reported them
     offset: int = 0  # the joules that its counter lost by restarting
     former_offset: int | None = None  # until the counter has moved on from a restart
-    was_full: bool = False  # for long enough that what it draws now is a top-up, such as for preheating
+    full_at: int = 0  # it stays if it was full for so long that what it draws now is a top-up, as for preheating

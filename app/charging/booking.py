@@ -99,8 +99,8 @@ class Booking(NamedTuple):
 
     @property
     def is_satisfied(self) -> bool:
-        """Whether its battery has been full. Then it is not short, whatever it was promised."""
-        return bool(self.activity and (self.activity.rest == "full" or self.activity.was_full))
+        """Whether its battery was full by its departure. Then it is not short, whatever it was promised."""
+        return bool(self.activity and 0 < self.activity.full_at <= self.request.departure)
 
     @property
     def heard_at(self) -> int:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from app.algorithms.offline import LEAST_SOLVER_SECONDS, Optimum
 from app.algorithms.solver import Matrix, minimize
+from app.charging._other_load import QUARTER
 from app.charging.records import Records
 from app.charging.terms import JOULES_PER_KWH, Terms
 from app.charging.wiring import Wiring
@@ -110,7 +111,8 @@ class _Program:
         starts, ends, power = kinds[:, :3].T.astype(np.int64)
         self.energies, self.values = kinds[:, 3] * self.counts, kinds[:, 4] * self.counts
         limits = np.clip([edge for limit in terms.limits for edge in limit[:2]], starts.min(), ends.max())
-        instants = np.unique(np.r_[starts, ends, limits, extra_cuts].astype(np.int64))
+        quarters = np.arange(starts.min() // QUARTER + 1, ends.max() // QUARTER + 1) * QUARTER if terms.others else ()
+        instants = np.unique(np.r_[starts, ends, limits, quarters, extra_cuts].astype(np.int64))
         self.cuts, stride = instants, 1
         while True:
             firsts = np.searchsorted(self.cuts, starts, side="right") - 1

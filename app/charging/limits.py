@@ -31,6 +31,7 @@ def are_alike(one: Terms, other: Terms, now: int) -> bool:
         (
             it.capacity,
             it.circuits,
+            it.others,
             it.circuits and (it.volts, it.phases),
             {_from(x, now) for x in it.limits if x.end > now},
         )

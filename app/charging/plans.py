@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from app.charging import _needs, _search, _settling, metering, rollout, schedule
+from app.charging._building import Building
 from app.charging._search import Search
 from app.charging.booking import Booking, Change
 from app.charging.handover import Handover, Replaced, _after_replugging, _is_at_charger
@@ -36,7 +37,10 @@ class Plans:
         cuts: tuple[int, ...] = (),
         search: Search | None = None,
         settled_at: int = 0,
+        building: Building | None = None,
     ) -> None:
+        self.building = building or Building().at(terms, now)
+        terms = self.building.applied_to(terms)
         self.terms, self.prices, self.now, self.revise_at, self.cuts = terms, prices, now, revise_at, cuts
         self.bookings = {booking.id: booking for booking in bookings}  # in the order of admission
         self.touched: dict[str, Booking] = {}  # what the caller has yet to store
@@ -311,7 +315,7 @@ class Plans:
         return booking
 
     def _schedule(self) -> None:
-        times = [self.site.next_revision(), self.search and self.search.at]
+        times = [self.site.next_revision(), self.search and self.search.at, self.building.due_at(self.terms)]
         for booking in self._watched():
             times.append(booking.handover.due_at)
             if (target := booking.handover.target) is not None:  # a wait that runs out has cost energy

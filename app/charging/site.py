@@ -55,6 +55,7 @@ class Site:
         state = self._state
         state["policy"], state["guard_ratio"] = POLICIES[terms.policy], terms.guard_ratio
         state["low"], state["high"], state["settle_seconds"] = terms.low, terms.high, terms.settle_seconds
+        state["steady_until"] = terms.steady_until
         self.reprice(prices)
         self.restore_runs(NO_CARS, *_NO_RUNS)
 

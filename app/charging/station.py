@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from app.charging import _activity, _settling, amending, limits, metering, schedule
+from app.charging._building import Building
 from app.charging._rating import Rating
 from app.charging._signs import Signs
 from app.charging.amending import Refused as Refused
@@ -45,7 +46,8 @@ class Station(Plans):
             overdue = [it.id for it in self._watched() if (it.handover.due_at or now + 1) <= self.now]
             for id in self.ledger.in_order(overdue):
                 self._attend_to(self.bookings[id])
-            self._revise(due=due)
+            if not (self.building.tracks and self._follow(self.building)):
+                self._revise(due=due)
         self.move_to(now)
 
     def quote(self, request: Request) -> tuple[Decision, Schedule]:
@@ -192,7 +194,8 @@ class Station(Plans):
 
     def reconfigure(self, terms: Terms, prices: Prices) -> None:
         """Take new settings or limits. Plans move only as far as the capacity makes them."""
-        old = self.terms
+        self.building = self.building.at(terms, self.now)
+        old, terms = self.terms, self.building.applied_to(terms)
         if (terms, prices) == (old, self.prices):
             return
         self._drop_ledger()
@@ -215,6 +218,20 @@ class Station(Plans):
     def reprice(self, prices: Prices) -> None:
         self._drop_ledger()
         self.prices = prices
+
+    def _follow(self, building: Building) -> bool:
+        """Take what the meters now say. Says whether plans had to be revised for that."""
+        self.building = building.at(self.terms, self.now)
+        if (terms := self.building.applied_to(self.terms)) is self.terms:
+            self._schedule()
+            return False
+        self._drop_ledger()
+        self.terms = terms
+        for booking in self._waiting():
+            self.ledger.replan(booking.id)
+        self._rearrange()
+        self._publish()
+        return True
 
     def _has_lost_by_waiting(self, booking: Booking) -> bool:
         is_stale = not booking.reservation or booking.reservation.as_of < self.now

@@ -11,6 +11,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
+from app.charging._other_load import SITE, OtherLoad, Place
+
 JOULES_PER_KWH = 3_600_000
 LEAST_AMPS = 6
 LEAST_AC_WATTS = 1380  # 6 A on one phase at 230 V
@@ -150,6 +152,7 @@ class Limit(NamedTuple):
     former: bool = False  # what the lasting capacity used to be; other limits take precedence
     circuit: str = ""
     milliamps: int = UNLIMITED
+    line: str = ""  # the only one whose current it limits
 
 
 def lowest(
@@ -192,6 +195,8 @@ class Terms:
     fair: bool = False
     until_full: bool = False
     settle_seconds: int = 0
+    others: tuple[OtherLoad, ...] = ()  # one for each limit that has a meter
+    steady_until: int = 0  # other load has just risen, and until then cars are slowed rather than stopped
 
     @property
     def gamma(self) -> float:
@@ -202,8 +207,23 @@ class Terms:
         return self.phi * (1 + math.log(self.gamma))
 
     def capacities(self, starts: NDArray[np.int64], ends: NDArray[np.int64]) -> NDArray[np.int64]:
-        """The site's least capacity at any instant of each of these consecutive intervals."""
+        """The least that the cars can count on, at any instant of each of these consecutive intervals."""
+        return self._left(SITE, self._site_limits(starts, ends), starts, ends)[0]
+
+    def _site_limits(self, starts: NDArray[np.int64], ends: NDArray[np.int64]) -> NDArray[np.int64]:
         return lowest(self.capacity, [limit[:4] for limit in self.limits if not limit.circuit], starts, ends)
+
+    def _other_at(self, place: Place) -> OtherLoad | None:
+        return next((it for it in self.others if it.meter.place == place), None)
+
+    def _left(
+        self, place: Place, limits: NDArray[np.int64], starts: NDArray[np.int64], ends: NDArray[np.int64]
+    ) -> tuple[NDArray[np.int64], NDArray[np.int64] | int]:
+        """What other load leaves of a limit for promises, and how much more for loans."""
+        if not self.others or not (other := self._other_at(place)):
+            return limits, 0
+        capacities = other.left_to_promise(limits, starts, ends, self.zone)
+        return capacities, np.maximum(0, other.left_to_lend(limits) - capacities)
 
     def day_of(self, moment: int) -> date:
         return datetime.fromtimestamp(moment, self.zone).date()

@@ -105,13 +105,19 @@ class Wiring:
 
     def capacities(self, starts: Ints, ends: Ints, numbers: Sequence[int] | None = None) -> Ints:
         """The least capacity of these gauges, or of all, in each of these consecutive intervals, one row a gauge."""
+        capacities: Ints = self._left(starts, ends, numbers)[0]
+        return capacities
+
+    def _left(self, starts: Ints, ends: Ints, numbers: Sequence[int] | None) -> Ints:
+        """Those capacities, and below them the windfalls."""
         gauges = self.gauges if numbers is None else [self.gauges[number] for number in numbers]
-        rows, circuits = np.empty((len(gauges), len(starts)), np.int64), {it.id: it for it in self._terms.circuits}
-        for row, (id, line) in zip(rows, gauges, strict=True):
-            unit = "milliamps" if line else "watts"
-            spans = [(it.start, it.end, getattr(it, unit), it.former) for it in self._limits[id]]
+        rows, circuits = np.empty((2, len(gauges), len(starts)), np.int64), {it.id: it for it in self._terms.circuits}
+        for row, (id, line) in enumerate(gauges):
+            unit, own = "milliamps" if line else "watts", self._limits[id]
+            spans = [(*it[:2], getattr(it, unit), it.former) for it in own if not line or it.line in ("", line)]
             binding = [span for span in spans if span[3] or span[2] < UNLIMITED]
-            row[:] = lowest(getattr(circuits[id], unit), binding, starts, ends)
+            limits = lowest(getattr(circuits[id], unit), binding, starts, ends)
+            rows[0, row], rows[1, row] = self._terms._left((id, line or ""), limits, starts, ends)
         return rows
 
 

@@ -7,7 +7,7 @@ from typing_extensions import TypedDict
 
 from app.schemas.replies import Instant
 
-AlertType = Literal["overload", "short_of_need", "shortfall", "not_drawing", "silent_charger"]
+AlertType = Literal["overload", "stale_meter", "short_of_need", "shortfall", "not_drawing", "silent_charger"]
 
 
 @with_config(ConfigDict(use_attribute_docstrings=True))
@@ -15,9 +15,10 @@ class AlertRecord(TypedDict):
     """Something that is wrong now. It leaves the list once it no longer is."""
 
     type: AlertType
-    """`overload`: a charger may hold more than a limit allows. `short_of_need`: a car with `needs_all` is not sure of
-    all its energy. `shortfall`: a car will get less than it was promised. `not_drawing`: a car that is not full takes
-    no power. `silent_charger`: a charger has stopped confirming plans or sending readings. More types may be added."""
+    """`overload`: a charger may hold more than a limit allows. `stale_meter`: a meter has no fresh reading.
+    `short_of_need`: a car with `needs_all` is not sure of all its energy. `shortfall`: a car will get less than it was
+    promised. `not_drawing`: a car that is not full takes no power. `silent_charger`: a charger has stopped confirming
+    plans or sending readings. More types may be added."""
     station_id: str
     """The station where it is wrong."""
     request_id: str | None
@@ -33,7 +34,7 @@ class AlertPage(TypedDict):
     """Alerts, the worst first."""
 
     items: list[AlertRecord]
-    """Overloads, soonest and largest first; then unmet needs and shortfalls, largest first; then cars that do not draw
-    and silent chargers, those with `needs_all` first and then the oldest."""
+    """Overloads, soonest and largest first; stale meters; unmet needs and shortfalls, largest first; and then cars that
+    do not draw and silent chargers, those with `needs_all` first and then the oldest."""
     next_cursor: str | None
     """Pass this as `cursor` to get more. It is null on the last page."""

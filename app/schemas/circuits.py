@@ -8,6 +8,7 @@ from typing import Annotated
 from pydantic import Field
 
 from app.charging.terms import LINES, UNLIMITED, Charger, Circuit, Line, Outlet, watts_at_most
+from app.schemas._meters import CircuitMeter, check_unit
 from app.schemas.fields import Id, Input, PositiveKilowatts
 from app.schemas.problems import invalid_field
 
@@ -32,6 +33,8 @@ class CircuitSettings(Input):
     """On each of L1, L2 and L3."""
     max_kw: PositiveKilowatts | None = None
     """On all lines together."""
+    meter: CircuitMeter | None = None
+    """If other load than the cars' hangs on it too. It needs `max_amps`."""
 
     def circuit(self) -> Circuit:
         return Circuit(self.id, self.parent, milliamps(self.max_amps), watts(self.max_kw))
@@ -56,6 +59,10 @@ def check_wiring(circuits: Sequence[CircuitSettings], *, has_voltage: bool, slot
             raise invalid_field(f"circuits.{index}", "needs `max_amps`, `max_kw` or both")
         if circuit.max_amps is not None and not has_voltage:
             raise no_voltage(f"circuits.{index}.max_amps")
+        if circuit.meter:
+            if circuit.max_amps is None:
+                raise invalid_field(f"circuits.{index}.max_amps", "is required for a circuit with a `meter`")
+            check_unit(f"circuits.{index}.meter", circuit.meter, circuit.max_amps, "mA")
         parents[circuit.id] = circuit.parent
     for index, circuit in enumerate(circuits):
         if circuit.parent is not None and circuit.parent not in parents:

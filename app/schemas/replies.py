@@ -34,12 +34,13 @@ class CircuitRecord(TypedDict):
     parent: Annotated[str | None, about("The circuit that feeds it. Null if the grid connection does.")]
     max_amps: Annotated[float | None, about("Its limit on each line, if it has one.")]
     max_kw: Annotated[float | None, about("Its limit on all lines together, if it has one.")]
+    meter: NotRequired[Annotated[dict[str, float], about("Its meter's settings. Absent if it has none.")]]
 
 
 class Guarantee(TypedDict):
     """Worst-case bounds on hindsight value over earned value. They have conditions: see docs/theory.md.
 
-    No ratio is proven for a station with circuits, so there the two ratios are null.
+    No ratio is proven for a station with circuits or a site meter, so there the two ratios are null.
     """
 
     alpha_min: Annotated[float, about("The lowest α that the learner may choose.")]
@@ -78,6 +79,7 @@ class StationRecord(TypedDict):
     sharing: Annotated[Literal["priority", "fair"], about("How cars of equal value share spare power.")]
     until_full: Annotated[bool, about("Whether spare power goes on past the energy that a driver stated.")]
     settle_seconds: Annotated[int, about("How much later power that one car gives up reaches another.")]
+    site_meter: Annotated[dict[str, float] | None, about("The settings of the meter on its connection, if any.")]
     circuits: Annotated[list[CircuitRecord], about("The fuses and cabinets behind the grid connection.")]
     current_alpha: Annotated[float, about("Today's α: how steeply prices rise as a slot fills.")]
     has_forecast: Annotated[bool, about("Whether a learned forecast sets the prices.")]
@@ -200,6 +202,8 @@ class LineRecord(TypedDict):
     line: Annotated[Line, about("Which line of the supply.")]
     capacity_amps: Annotated[float, about("The most current that it may carry in this slot.")]
     reserved_amps: Annotated[float, about("The current that cars hold on it.")]
+    limit_amps: NotRequired[Annotated[float, about("With a meter, the limit for the cars and the other load.")]]
+    other_amps: NotRequired[Annotated[float, about("With a meter, the other load, as `other_kw` is for a site.")]]
 
 
 class SlotRecord(TypedDict):
@@ -211,6 +215,10 @@ class SlotRecord(TypedDict):
     reserved_kw: Annotated[float, about("The power that cars hold. For a past slot, the highest planned.")]
     price_per_kwh: Annotated[float, about("What a very small request would pay here, at today's prices.")]
     lines: NotRequired[Annotated[list[LineRecord], about("For a circuit, the current on each line.")]]
+    limit_kw: NotRequired[Annotated[float, about("With a site meter, the limit for the cars and the other load.")]]
+    other_kw: NotRequired[
+        Annotated[float, about("With a site meter, the other load: its mean in the past, and later the forecast.")]
+    ]
 
 
 class DayRecord(TypedDict):
@@ -239,6 +247,7 @@ class LimitRecord(TypedDict):
     capacity_kw: Annotated[float | None, about("The power allowed meanwhile. Null if only the current is limited.")]
     circuit: NotRequired[Annotated[str, about("The circuit that is limited. Absent for the whole station.")]]
     max_amps: NotRequired[Annotated[float | None, about("The current allowed on each line of the circuit.")]]
+    line: NotRequired[Annotated[str, about("The only line whose current is limited. Absent if all are.")]]
 
 
 class OverloadRecord(Obstacle):

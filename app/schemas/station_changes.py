@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, ValidationError, create_model
 
+from app.schemas._meters import SiteMeter
 from app.schemas._presets import PRESETS, Preset
 from app.schemas.fields import Id, Input
 from app.schemas.problems import invalid
@@ -43,11 +44,17 @@ class ChargerPatch(_all_optional(ChargerSettings)):  # type: ignore[misc]
     """What changes about the station's charger. The rest is kept."""
 
 
+class SiteMeterPatch(_all_optional(SiteMeter)):  # type: ignore[misc]
+    """What changes about the site's meter. The rest is kept."""
+
+
 class StationPatch(_WithPreset, _RestOfRecord, _all_optional(StationSettings)):  # type: ignore[misc]
-    """The settings to change. Null clears `max_power_kw` or `charger`, and `circuits` replaces the whole list."""
+    """The settings to change. Null clears `max_power_kw`, `charger` or `site_meter`. `circuits` is replaced whole."""
 
     charger: ChargerPatch | None = None
     """What changes about the chargers. Null removes their description."""
+    site_meter: SiteMeterPatch | None = None
+    """What changes about the site's meter. Null removes it."""
 
 
 def replaced(old: StationSettings | None, body: StationSettings) -> StationSettings:
@@ -58,6 +65,8 @@ def patched(old: StationSettings, patch: StationPatch) -> StationSettings:
     given = _given(patch, old)
     if old.charger and given.get("charger") is not None:
         given["charger"] = _patched_charger(old.charger, given["charger"])
+    if old.site_meter and given.get("site_meter") is not None:
+        given["site_meter"] = old.site_meter.model_dump() | given["site_meter"]
     return _checked(old.model_dump() | given)
 
 

@@ -9,8 +9,9 @@ from pydantic import Field, ValidationInfo, field_validator
 
 from app.algorithms.learners import LearnerName
 from app.algorithms.threshold import alpha_interval
-from app.charging.terms import Charger, Limit, Policy, Power, Terms, joules, watts_at_most
+from app.charging.terms import Charger, Limit, Line, Policy, Power, Terms, joules, watts_at_most
 from app.schemas import circuits as wiring
+from app.schemas._meters import SiteMeter, check_unit
 from app.schemas.circuits import MOST_CIRCUITS, Amps, CircuitSettings
 from app.schemas.fields import (
     ACCEPT_INTEGRAL_FLOATS,
@@ -66,7 +67,7 @@ class StationSettings(Input):
     """A site behind one grid connection."""
 
     capacity_kw: PositiveKilowatts
-    """The power available for charging."""
+    """The power available for charging or, with a `site_meter`, the limit of the whole connection."""
     min_value_per_kwh: ValuePerKwh
     """The least that a kWh is worth: the paper's L."""
     max_value_per_kwh: ValuePerKwh
@@ -107,6 +108,8 @@ class StationSettings(Input):
     """Spare power goes on past the energy that a driver stated, last in line."""
     settle_seconds: Annotated[int, Field(strict=True, ge=0, le=_LONGEST_SETTLING), ACCEPT_INTEGRAL_FLOATS] = 0
     """Power that one car gives up reaches another only this much later, since a car takes a while to obey."""
+    site_meter: SiteMeter | None = None
+    """If a building shares the connection. Its readings go to `/stations/{id}/meter`."""
 
     @field_validator("max_value_per_kwh")
     @classmethod
@@ -120,6 +123,8 @@ class StationSettings(Input):
         if self.charger:
             self.charger.check()
         self.power()
+        if self.site_meter:
+            check_unit("site_meter", self.site_meter, self.capacity_kw, "W")
         wiring.check_wiring(self.circuits, has_voltage=self.supply is not None, slot_minutes=self.slot_minutes)
         interval = alpha_interval(self.phi, self.terms().gamma)
         if self.alpha not in interval:
@@ -137,6 +142,8 @@ class StationSettings(Input):
 
     def terms(self, limits: tuple[Limit, ...] = ()) -> Terms:
         supply = self.supply or Charger("W")
+        others = self.site_meter.loads(watts_at_most(self.capacity_kw)) if self.site_meter else []
+        others += [load for it in self.circuits if it.meter for load in it.meter.loads(it.circuit())]
         return Terms(
             capacity=watts_at_most(self.capacity_kw),
             low=self.min_value_per_kwh,
@@ -155,6 +162,7 @@ class StationSettings(Input):
             fair=self.sharing == "fair",
             until_full=self.until_full,
             settle_seconds=self.settle_seconds,
+            others=tuple(others),
         )
 
     def power(
@@ -204,6 +212,8 @@ class CapacityLimit(Input):
     """The circuit that is limited. By default, the whole station is."""
     max_amps: Amps | None = None
     """On each line of the circuit."""
+    line: Line | None = None
+    """The only line that `max_amps` limits."""
 
     def resolve(self, zone: ZoneInfo, station: StationSettings | None, field: str) -> Limit:
         start, end = instant(self.start, zone, f"{field}.start"), instant(self.end, zone, f"{field}.end", round_up=True)
@@ -218,8 +228,10 @@ class CapacityLimit(Input):
             raise wiring.no_voltage(f"{field}.max_amps")
         if self.capacity_kw is None and self.max_amps is None:
             raise invalid_field(f"{field}.capacity_kw", "is required, unless the limit is a circuit's `max_amps`")
+        if self.line and self.max_amps is None:
+            raise invalid_field(f"{field}.max_amps", "is required for a limit on a `line`")
         watts, milliamps = wiring.watts(self.capacity_kw), wiring.milliamps(self.max_amps)
-        return Limit(start, end, watts, circuit=self.circuit or "", milliamps=milliamps)
+        return Limit(start, end, watts, circuit=self.circuit or "", milliamps=milliamps, line=self.line or "")
 
 
 class CapacityLimits(Input):

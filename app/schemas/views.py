@@ -12,9 +12,11 @@ from app.charging.schedule import Schedule, energy_after
 from app.charging.terms import JOULES_PER_KWH, Charger, Request, Terms, joules
 from app.charging.wiring import Gauge
 from app.schemas import _units
+from app.schemas.circuits import CircuitSettings
 from app.schemas.replies import (
     Answer,
     ChargerRecord,
+    CircuitRecord,
     Guarantee,
     Obstacle,
     OriginalRecord,
@@ -157,9 +159,8 @@ def station_record(id: str, settings: StationSettings, prices: Prices) -> Statio
         "sharing": settings.sharing,
         "until_full": settings.until_full,
         "settle_seconds": settings.settle_seconds,
-        "circuits": [
-            {"id": it.id, "parent": it.parent, "max_amps": it.max_amps, "max_kw": it.max_kw} for it in settings.circuits
-        ],
+        "site_meter": settings.site_meter.model_dump() if settings.site_meter else None,
+        "circuits": list(map(_circuit, settings.circuits)),
         "current_alpha": prices.alpha,
         "has_forecast": settings.policy == "forecast" and prices.forecast is not None,
         "guarantee": guarantee(settings.terms(), prices.alpha),
@@ -174,13 +175,19 @@ def guarantee(terms: Terms, alpha: float) -> Guarantee:
         "forecast": (terms.phi, terms.phi),
         "first_come": (terms.gamma / best_ratio, terms.gamma / best_ratio),
     }[terms.policy]
+    is_unproven = terms.circuits or terms.others
     return {
         "alpha_min": interval.low,
         "alpha_max": interval.high,
         "degradation_factor": factor,
-        "competitive_ratio": None if terms.circuits else threshold.station_ratio(factor, terms.gamma),
-        "worst_competitive_ratio": None if terms.circuits else threshold.station_ratio(worst, terms.gamma),
+        "competitive_ratio": None if is_unproven else threshold.station_ratio(factor, terms.gamma),
+        "worst_competitive_ratio": None if is_unproven else threshold.station_ratio(worst, terms.gamma),
     }
+
+
+def _circuit(it: CircuitSettings) -> CircuitRecord:
+    record: CircuitRecord = {"id": it.id, "parent": it.parent, "max_amps": it.max_amps, "max_kw": it.max_kw}
+    return {**record, "meter": it.meter.model_dump()} if it.meter else record
 
 
 def _charger(charger: Charger | None) -> ChargerRecord | None:

@@ -14,8 +14,10 @@ from app.charging.terms import joules
 from app.schemas._alerts import AlertType
 from app.schemas.views import kwh, stamp
 from app.service import _overloads
-from app.store import _troubled
+from app.store import _other_loads, _troubled
 from app.store.bookings import Found
+
+_MOST_NAMED = 5
 
 
 class Alert(NamedTuple):
@@ -67,6 +69,14 @@ def _overloaded(search: Search) -> Iterator[Alert]:
             yield Alert(id, risk.request_id, risk.since, _overload_detail(risk), due, risk.watts)
 
 
+def _stale(search: Search) -> Iterator[Alert]:
+    for id, since, building in _other_loads.with_stale_meters(search.connection, search.station_id):
+        stale = sorted({circuit for (circuit, _), track in building.tracks.items() if track.is_stale})
+        names = ", ".join(f"circuit {circuit}" if circuit else "the site" for circuit in stale[:_MOST_NAMED])
+        more = f" and {len(stale) - _MOST_NAMED} more" if len(stale) > _MOST_NAMED else ""
+        yield Alert(id, None, since, f"There is no fresh reading for {names}{more}, so the fallback stands in.", since)
+
+
 def _short_of_need(search: Search) -> Iterator[Alert]:
     for id, car in search.due:
         if since := _attention.short_of_need_since(car):
@@ -106,6 +116,7 @@ def _silent(search: Search) -> Iterator[Alert]:
 
 FINDERS: dict[AlertType, Callable[[Search], Iterator[Alert]]] = {
     "overload": _overloaded,
+    "stale_meter": _stale,
     "short_of_need": _short_of_need,
     "shortfall": _short,
     "not_drawing": _not_drawing,

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from app.charging import schedule
+from app.charging._other_load import QUARTER
 from app.charging.booking import Booking
 from app.charging.limits import edges
 from app.charging.schedule import Period
@@ -35,6 +36,7 @@ def exactly(terms: Terms, parked: Sequence[Booking], circuit: str | None, start:
     periods = (period for booking in parked for period in booking.schedule)
     moments = {*edges(terms.limits), *(edge for period in periods for edge in (period.start, period.end))}
     moments.update(range(start - start % terms.slot_seconds, end, terms.slot_seconds))
+    moments.update(range(start - start % QUARTER, end, QUARTER) if terms.others else ())
     starts = np.array([start, *sorted(it for it in moments if start < it < end)], np.int64)
     ends = np.append(starts[1:], end)
     if circuit is not None:

@@ -163,6 +163,8 @@ def _limits_record(live: Station) -> LimitsRecord:
 def _limit_record(limit: Limit) -> LimitRecord:
     kw, amps = (None if amount == UNLIMITED else amount / 1000 for amount in (limit.watts, limit.milliamps))
     record: LimitRecord = {"start": views.stamp(limit.start), "end": views.stamp(limit.end), "capacity_kw": kw}
+    if limit.line:
+        record["line"] = limit.line
     return {**record, "circuit": limit.circuit, "max_amps": amps} if limit.circuit else record
 
 

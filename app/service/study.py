@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from sqlalchemy import Connection
 
-from app.charging import learning, schedule
+from app.charging import _load_history, learning, schedule
 from app.charging.booking import Booking
 from app.charging.learning import Day, Lesson
 from app.charging.records import Prices, Progress, Records, as_cars
@@ -20,7 +20,7 @@ from app.schemas.requests import DAY, FURTHEST_BOOKING_DAYS, LONGEST_STAY_DAYS
 from app.schemas.stations import StationSettings
 from app.service import tally
 from app.service.tally import RANGE_TOLERANCE as RANGE_TOLERANCE
-from app.store import bookings, lessons, stations
+from app.store import _other_loads, bookings, lessons, stations
 from app.store.database import Database
 
 NICENESS = 10
@@ -82,6 +82,10 @@ def _read_day(
     start = max(since, terms.start_of(terms.day_of(asked[0].request.asked_at)))
     horizon = end + (FURTHEST_BOOKING_DAYS + LONGEST_STAY_DAYS) * DAY
     terms = settings.terms(stations.limits_between(connection, id, start, horizon))
+    if terms.others:
+        unrecorded = _other_loads.building_of(connection, id).unrecorded(terms, end)
+        history = _other_loads.between(connection, id, start, end, unrecorded)
+        terms = _load_history.for_lesson(terms, history, start, end)
     # A cancelled request was never demand, so it neither earns nor competes. Pro rata, what it took until then does.
     counted = [it for it in asked if it.status != "cancelled" or (it.request.partial and it.schedule)]
     parked = [(it, at) for it in earlier if (it.ends_at or 0) > start and (at := _at(it, start)).wanted]

@@ -10,19 +10,21 @@ from numpy.typing import NDArray
 from sqlalchemy import Connection
 
 from app.charging import schedule
+from app.charging._building import limits_on
 from app.charging.booking import Booking
 from app.charging.engine.book import SLOT
 from app.charging.records import Records
 from app.charging.site import Site
 from app.charging.station import Station
 from app.charging.terms import Terms
+from app.charging.wiring import Ints
 from app.schemas.circuits import unknown_circuit
 from app.schemas.fields import instant
 from app.schemas.problems import invalid_field
 from app.schemas.replies import LineRecord, Page, SlotRecord
 from app.schemas.requests import DAY
 from app.schemas.views import stamp
-from app.service import _loads, paging
+from app.service import _building, _loads, paging
 from app.service.runtime import Runtime
 from app.service.stations import as_of_now
 from app.store import bookings, stations
@@ -61,7 +63,9 @@ async def page(
             load = _loads.exactly(history, parked, circuit, start, min(end, starts[-1] + seconds))
             prices = prices[(load.starts - starts[0]) // seconds]
         next_cursor = paging.encode([int(load.starts[limit])]) if len(load.starts) > limit else None
-        return {"items": list(islice(_records(load, prices, history.volts), limit)), "next_cursor": next_cursor}
+        records = list(islice(_records(load, prices, history.volts), limit))
+        _add_other_load(records, history, circuit, load, live.now)
+        return {"items": records, "next_cursor": next_cursor}
 
     return await runtime.read(query)
 
@@ -72,6 +76,7 @@ def _history(
     """The limits during these slots, and the cars. The ledger can stand in for the cars of slots that are not over."""
     end = starts[-1] + starts.step
     terms = replace(live.terms, limits=stations.limits_between(connection, id, starts[0], end))
+    terms = _building.for_showing(connection, id, live, terms, starts[0])
     until = end if with_future else min(end, live.now // starts.step * starts.step)
     return terms, bookings.parked_between(connection, id, starts[0], until) if until > starts[0] else []
 
@@ -86,7 +91,9 @@ def _by_slot(live: Station, history: Terms, parked: list[Booking], starts: range
         past["held"] = past["planned"] = schedule.peaks(plans, past["start"], int(past["end"][-1]))
     _overlay(slots, live.site.slots(), starts.step)
     if circuit is None:
-        load = _loads.Load(slots["start"], slots["end"], _loads.Level(slots["capacity"], slots["planned"]))
+        times = _unspent(slots["start"], slots["end"], live.now)
+        capacities = history.capacities(*times) if history.others else slots["capacity"]
+        load = _loads.Load(slots["start"], slots["end"], _loads.Level(capacities, slots["planned"]))
     else:
         load = _narrow_to_circuit(slots, circuit, history, parked, live.now)
     return load, live.site.list_prices(slots)
@@ -102,8 +109,7 @@ def _overlay(slots: Records, ledger: Records, seconds: int) -> None:
 
 def _narrow_to_circuit(slots: Records, id: str, terms: Terms, parked: list[Booking], now: int) -> _loads.Load:
     """The circuit's load. The slots get its capacity, and a load that prices them by its fullest limit."""
-    starts = np.where(slots["end"] > now, np.maximum(slots["start"], now), slots["start"])
-    load = _loads.on_circuit(terms, parked, id, starts, slots["end"])
+    load = _loads.on_circuit(terms, parked, id, *_unspent(slots["start"], slots["end"], now))
     levels = [*_loads.levels_of(load), _loads.Level(slots["capacity"], slots["held"])]
     fullest = np.max([it.planned / np.maximum(it.capacity, 1) for it in levels], axis=0)
     slots["capacity"] = _loads.usable(load, terms.volts)
@@ -122,6 +128,23 @@ def _records(load: _loads.Load, prices: NDArray[np.float64], volts: int) -> Iter
             "price_per_kwh": price,
         }
         yield record if load.lines is None else {**record, "lines": _lines_at(load, index)}
+
+
+def _unspent(starts: Ints, ends: Ints, now: int) -> tuple[Ints, Ints]:
+    """Of the running interval, only what is left counts."""
+    return np.where(ends > now, np.maximum(starts, now), starts), ends
+
+
+def _add_other_load(records: list[SlotRecord], terms: Terms, circuit: str | None, load: _loads.Load, now: int) -> None:
+    times = _unspent(load.starts, load.ends, now)
+    for other in (it for it in terms.others if it.meter.place[0] == (circuit or "")):
+        amounts = (other.foreseen(*times, terms.zone) / 1000).tolist()
+        limits = (limits_on(terms, other.meter.place, *times) / 1000).tolist()
+        for record, amount, limit in zip(records, amounts, limits, strict=False):
+            if circuit is None:
+                record["limit_kw"], record["other_kw"] = limit, amount
+            for line in (it for it in record.get("lines", ()) if it["line"] == other.meter.place[1]):
+                line["limit_amps"], line["other_amps"] = limit, amount
 
 
 def _lines_at(load: _loads.Load, index: int) -> list[LineRecord]:

@@ -76,7 +76,13 @@ def erase_history(connection: Connection, id: str) -> bool:
         return False
     entries = select(tables.changes.c.seq).where(tables.changes.c.station_id == id).limit(ROWS_AT_ONCE)
     changes.erase(connection, seqs := list(connection.scalars(entries)))
-    histories = (requests, "seq"), (tables.limits, "seq"), (tables.days, "ends_at"), (tables.memories, "station_id")
+    histories = (
+        (requests, "seq"),
+        (tables.limits, "seq"),
+        (tables.days, "ends_at"),
+        (tables.memories, "station_id"),
+        (tables.other_loads, "day"),
+    )
     if len(seqs) == ROWS_AT_ONCE or any(_erase_some(connection, id, *it) == ROWS_AT_ONCE for it in histories):
         return True
     connection.execute(delete(deleted_stations).where(deleted_stations.c.id == id))

@@ -15,7 +15,7 @@ from app.charging.records import Pledges, Prices
 from app.charging.station import Station
 from app.charging.terms import UNLIMITED, Limit
 from app.schemas.stations import StationSettings
-from app.store import bulk
+from app.store import _other_loads, bulk
 from app.store.rows import booking_from, prices_document, prices_from
 from app.store.tables import limits, requests, stations
 
@@ -131,14 +131,14 @@ def record_former_capacity(connection: Connection, id: str, watts: int, *, until
 
 
 def _add_limits(connection: Connection, id: str, new: Collection[Limit]) -> None:
-    columns = ("starts_at", "ends_at", "watts", "former", "circuit", "milliamps")
+    columns = ("starts_at", "ends_at", "watts", "former", "circuit", "milliamps", "line")
     if rows := [{"station_id": id, **dict(zip(columns, limit, strict=True))} for limit in new]:
         connection.execute(insert(limits), rows)
 
 
 def _limit_from(row: Row[Any]) -> Limit:
     milliamps = UNLIMITED if row.milliamps is None else row.milliamps
-    return Limit(row.starts_at, row.ends_at, row.watts, row.former, row.circuit or "", milliamps)
+    return Limit(row.starts_at, row.ends_at, row.watts, row.former, row.circuit or "", milliamps, row.line or "")
 
 
 def _station_from(row: Row[Any], bookings: list[Booking], present: list[Limit]) -> StoredStation:
@@ -153,5 +153,6 @@ def _station_from(row: Row[Any], bookings: list[Booking], present: list[Limit]) 
         cuts=tuple(row.cuts or ()),
         search=row.search and Search(*row.search),
         settled_at=row.settled_at or 0,
+        building=_other_loads.building_from(row.building),
     )
     return StoredStation(row.id, row.version, settings, live, row.learn_at, row.learned_until)

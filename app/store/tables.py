@@ -23,6 +23,7 @@ metadata = MetaData()
 Serial = BigInteger().with_variant(Integer, "sqlite")
 Document = JSON(none_as_null=True)
 _IS_WATCHED = text("alert_at IS NOT NULL")
+_IS_STALE = text("stale_since IS NOT NULL")
 _IS_OPEN = text("open_until IS NOT NULL")
 
 
@@ -46,6 +47,17 @@ stations = Table(
     Column("cuts", Document),  # times inside slots at which a reservation changes
     Column("search", Document),  # the next round of a rearrangement that is not finished
     Column("settled_at", BigInteger),  # until then, some car may still draw power that it has given up
+    Column("building", Document),  # what its meters last said, and their forecasts
+    Column("stale_since", BigInteger),
+    Index("ix_stations_stale", "stale_since", sqlite_where=_IS_STALE, postgresql_where=_IS_STALE),
+)
+
+other_loads = Table(
+    "other_loads",
+    metadata,
+    Column("station_id", Text, primary_key=True),
+    Column("day", BigInteger, primary_key=True, autoincrement=False),  # since 1970, in UTC
+    _required("loads", Document),  # for each meter its circuit, its line, and [mean, peak] or null by the quarter-hour
 )
 
 limits = Table(
@@ -59,6 +71,7 @@ limits = Table(
     _required("former", Boolean),
     Column("circuit", Text),
     Column("milliamps", BigInteger),
+    Column("line", Text),
     Index("ix_limits_by_end", "station_id", "ends_at"),
 )
 

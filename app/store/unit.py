@@ -13,7 +13,7 @@ from app.charging.booking import Booking
 from app.charging.records import Prices
 from app.charging.terms import Limit
 from app.schemas.stations import StationSettings
-from app.store import bookings, bulk, changes, rows, stations, tables
+from app.store import _other_loads, bookings, bulk, changes, rows, stations, tables
 from app.store.bookings import Found
 from app.store.stations import StoredStation
 
@@ -176,7 +176,7 @@ def _times_of(station: StoredStation) -> tuple[object, ...]:
     # Storing the time once a day is over closes it: no worker can date a decision inside it, whatever its clock.
     live = station.live
     day_is_over = station.learn_at is not None and station.learn_at <= live.now
-    return live.revise_at, station.learn_at, station.learned_until, day_is_over, live.cuts, live.search
+    return live.revise_at, station.learn_at, station.learned_until, day_is_over, live.cuts, live.search, live.building
 
 
 def _times_row(station: StoredStation) -> dict[str, Any]:
@@ -186,6 +186,8 @@ def _times_row(station: StoredStation) -> dict[str, Any]:
         "learned_until": station.learned_until,
         "cuts": station.live.cuts or None,
         "search": station.live.search,
+        "building": _other_loads.building_document(station.live.building),
+        "stale_since": station.live.building.stale_since(station.live.terms),
     }
 
 

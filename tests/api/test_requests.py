@@ -26,6 +26,8 @@ def test_an_admitted_request_gets_its_plan_and_can_be_read_back(api):
             "max_power_kw": 11,
             "min_power_kw": 0,
             "charger": None,
+            "needs_all": False,
+            "state": None,
             "admitted": True,
             "status": "admitted",
             "reason": None,

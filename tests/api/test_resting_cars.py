@@ -167,3 +167,9 @@ def test_a_full_car_that_preheats_before_it_leaves_is_not_short(garage):
     garage.plug("a", 30, 12), garage.go(9), report(garage, "a", 11, state="full")
     garage.go("11:45"), report(garage, "a", 11, state="charging"), garage.go(12)
     assert garage.finish("a", 12)["shortfall_kwh"] == 0
+
+
+def test_a_car_that_fills_up_only_after_its_departure_was_still_short(garage):
+    garage.open(**FAIR, capacity_kw=11.04)
+    garage.plug("a", 11, 9), garage.limit(8.5, 9, capacity_kw=0), garage.go(10)
+    assert report(garage, "a", 11, state="full")["shortfall_kwh"] == pytest.approx(5.48)

@@ -28,6 +28,7 @@ def test_a_station_has_its_defaults_and_its_guarantee(api):
         "sharing": "priority",
         "until_full": False,
         "settle_seconds": 0,
+        "site_meter": None,
         "circuits": [],
         "current_alpha": 1,
         "has_forecast": False,

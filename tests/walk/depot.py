@@ -10,10 +10,12 @@ from app.charging.metering import Implausible
 from app.charging.records import Pledges
 from app.charging.station import Refused, Station
 from app.schemas import views
+from app.schemas._site_readings import SiteReading
 from app.schemas.problems import Problem
 from app.schemas.requests import Amendment, ChargeRequest
 from app.schemas.stations import CapacityLimits, StationSettings
 from app.store import rows
+from app.store._other_loads import building_document, building_from
 
 
 def as_stored(document):
@@ -57,6 +59,7 @@ class Depot:
             cuts=live.cuts,
             search=live.search,
             settled_at=live.settled_at,
+            building=building_from(as_stored(building_document(live.building))),
         )
 
     def booking(self, id):
@@ -93,6 +96,15 @@ class Depot:
 
     def report(self, id, state):
         self.live._observe(self.booking(id), Signs(self.live.now, state), None)
+
+    def read_meters(self, body, forecasts):
+        live = self.live
+        building = live.building.after(
+            live.terms, SiteReading(**body).figures(live.terms), None, live.now, live.bookings.values()
+        )
+        live._follow(
+            building.with_forecasts(dict.fromkeys(building.tracks, forecasts), learn_at=0) if forecasts else building
+        )
 
     def confirm(self, id, revision):
         self.live.confirm(self.booking(id), revision)

@@ -40,6 +40,7 @@ class Settings(Protocol):
     fair: bool
     until_full: bool
     settle_seconds: int
+    steady_until: int  # other load has just risen, and until then cars are slowed rather than stopped
 
 
 class State(Settings, Protocol):
@@ -62,6 +63,7 @@ class Load(Protocol):
     """One limit in one slot: in milliamps for a line of a circuit, and otherwise in watts."""
 
     capacity: int
+    windfall: int  # what a meter shows to be free beyond that. It can be lent, but not promised
     held: int  # these two count each car with at least its pin
     planned: int
     held_unpinned: int  # and these as if there were no pins

@@ -43,6 +43,17 @@ def room_to_draw(book: Book, car: Car, slot: int) -> int:
     return _room(book, car, slot, PLANNED, cell_of(book, car, slot).planned, 1.0)
 
 
+@compiled
+def room_to_borrow(book: Book, car: Car, slot: int) -> int:
+    """The most that a car which holds nothing could draw in this slot, if all other loans were taken back."""
+    site = book.slots[slot]
+    watts = _idle(site, HELD, 1.0) + site.windfall
+    for index in range(car.first_tap, car.end_tap):
+        load = load_of(book, slot, book.taps[index])
+        watts = min(watts, watts_of(book.taps[index], _idle(load, HELD, 1.0) + load.windfall))
+    return drawable(car, watts)
+
+
 @inlined
 def _room(book: Book, car: Car, slot: int, kind: int, own: int, level: float) -> int:
     """A car takes nothing from the others by using its own pin. But what all cars are told has to fit, pins or none."""
@@ -131,10 +142,10 @@ def left_after_giving(book: Book, giver: Car, taker: Car, slot: int, watts: int)
 @compiled
 def is_overloaded(book: Book, slot: int) -> bool:
     site = book.slots[slot]
-    over = max(site.held, site.planned) > site.capacity
+    over = _is_exceeded(site)
     if site.first_load:
         for index in range(site.first_load, site.first_load + book.tapped_count):
-            over |= max(book.loads[index].held, book.loads[index].planned) > book.loads[index].capacity
+            over |= _is_exceeded(book.loads[index])
     return over
 
 
@@ -176,7 +187,14 @@ def _excess(book: Book, tap: Tap, slot: int, watts: int, own: int) -> int:
 
 @inlined
 def _idle(load: Load, kind: int, level: float) -> int:
+    if kind in (PLANNED, PLANNED_UNPINNED):
+        return load.capacity + load.windfall - _sum(load, kind)
     return (load.capacity if level >= 1 else int(load.capacity * level + 1e-6)) - _sum(load, kind)
+
+
+@inlined
+def _is_exceeded(load: Load) -> bool:
+    return load.held > load.capacity or load.planned > load.capacity + load.windfall
 
 
 @inlined

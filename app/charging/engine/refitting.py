@@ -9,19 +9,22 @@ from app.charging.engine.loads import hold, room_to_hold
 from app.charging.engine.rearranging import NO_VALUE, make_room
 from app.charging.engine.reserving import fit, lacks, top_up
 from app.charging.engine.sorting import Queue, new_queue, put, sort
+from app.charging.engine.steadiness import trickle
 
 ANYONE = -(2**62)  # every car lacks more than this
+PLAN, TRICKLE, NOTHING = range(3)  # what a car keeps of its reservation, in each round of giving way
 
 
 @allocating
 def refit(book: Book, everyone: bool) -> None:
     """Make the cars that moved, or all of them, fit the limits. The least valuable give way first."""
     queue = _dearest_first(book, ANYONE)
-    for keeps_plan in (True, False):
+    for keeps in (PLAN, TRICKLE, NOTHING):
         for place in range(len(queue) - 1, -1, -1):
             car = book.cars[queue[place].number]
-            if (everyone or car.moved) and (car.rest or book.fair or not keeps_plan):
-                _give_way(book, car, keeps_plan)
+            is_kept = (car.rest or book.fair) if keeps == PLAN else keeps == NOTHING or book.now < book.steady_until
+            if (everyone or car.moved) and is_kept:
+                _give_way(book, car, keeps)
     for place in range(len(queue)):
         if book.cars[queue[place].number].moved:
             fit(book, book.cars[queue[place].number])
@@ -65,10 +68,10 @@ def _search_to_the_end(book: Book, number: int, queue: Queue) -> bool:
 
 
 @compiled
-def _give_way(book: Book, car: Car, keeps_plan: bool) -> None:
-    """With `keeps_plan`, it gives up only what it was not going to use."""
+def _give_way(book: Book, car: Car, keeps: int) -> None:
     for slot in range(*stay(book, car)):
-        held, least = cell_of(book, car, slot).held, cell_of(book, car, slot).planned if keeps_plan else 0
+        held, least = cell_of(book, car, slot).held, cell_of(book, car, slot).planned if keeps == PLAN else 0
+        least = trickle(car) if keeps == TRICKLE else least
         if held > least and held > room_to_hold(book, car, slot, 1.0):
             hold(book, car, slot, max(least, room_to_hold(book, car, slot, 1.0)))
             car.moved = True

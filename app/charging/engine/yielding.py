@@ -1,4 +1,4 @@
-"""Under fair sharing, a promise with hours of slack steps aside for another car's starter."""
+"""A promise with hours of slack steps aside: under fair sharing for a starter, and for a car that would stop."""
 
 from app.charging.engine import guard
 from app.charging.engine.book import SITE, Book, Car
@@ -8,8 +8,8 @@ from app.charging.engine.compiling import allocating, compiled
 from app.charging.engine.drafting import draft_to_grow
 from app.charging.engine.filling import room_in
 from app.charging.engine.lending.plans import is_open
-from app.charging.engine.lending.steadying import seconds_parked
-from app.charging.engine.loads import PLANNED, first_limit_in_the_way, hold, room_to_hold, tap_on
+from app.charging.engine.lending.steadying import is_steadied, seconds_parked
+from app.charging.engine.loads import PLANNED, first_limit_in_the_way, hold, room_to_borrow, tap_on
 from app.charging.engine.pins import can_hear
 from app.charging.engine.reserving import reserve
 from app.charging.engine.sorting import new_queue
@@ -23,7 +23,7 @@ SLACK_SECONDS = 2 * 3600
 def make_way_for_starters(book: Book, first: int) -> None:
     """In each slot from this one on that is being shared out."""
     for slot in range(first, book.near):
-        if book.fair and book.starter and is_open(book, slot):
+        if (book.fair and book.starter and is_open(book, slot)) or is_steadied(book, slot):
             _make_way_in(book, slot)
 
 
@@ -33,13 +33,13 @@ def _make_way_in(book: Book, slot: int) -> None:
     served, count, giver = new_queue(book.car_count - book.oldest), 0, book.oldest
     for number in range(book.oldest, book.car_count):
         car = book.cars[number]
-        if _is_starting(book, car, slot) and not cell_of(book, car, slot).held:
+        if (_is_starting(book, car, slot) or _is_to_go_on(book, car, slot)) and not cell_of(book, car, slot).held:
             giver = book.oldest if book.limit_count else giver
-            while giver < book.car_count and room_to_hold(book, car, slot, 1.0) < trickle(car):
+            while giver < book.car_count and room_to_borrow(book, car, slot) < trickle(car):
                 if _is_in_the_way(book, book.cars[giver], car, slot):
                     _step_aside(book, book.cars[giver], slot)
                 giver += 1
-            if room_to_hold(book, car, slot, 1.0) >= trickle(car):
+            if room_to_borrow(book, car, slot) >= trickle(car):
                 hold(book, car, slot, trickle(car))
                 served[count].number, count = number, count + 1
     for place in served[:count]:
@@ -48,10 +48,16 @@ def _make_way_in(book: Book, slot: int) -> None:
 
 @compiled
 def _is_starting(book: Book, car: Car, slot: int) -> bool:
-    if not (car.present and car.first_slot <= slot < car.last_slot and seconds_parked(book, car, slot)):
+    if not (book.fair and car.present and car.first_slot <= slot < car.last_slot and seconds_parked(book, car, slot)):
         return False
     energy = before(book, car, slot)[0]
     return min(car.wanted, book.starter - car.taken) - energy >= NEGLIGIBLE_JOULES and can_hear(car) and not car.rest
+
+
+@compiled
+def _is_to_go_on(book: Book, car: Car, slot: int) -> bool:
+    is_parked = car.present and car.first_slot <= slot < car.last_slot
+    return is_steadied(book, slot) and is_parked and at_present(book, car)[0] and can_hear(car) and not car.rest
 
 
 @compiled
@@ -71,7 +77,8 @@ def _step_aside(book: Book, car: Car, slot: int) -> None:
     draft, first = draft_to_grow(book, car, PLANNED), first_slot_left(book, car)
     _, on, since = before(book, car, slot)
     on, since = at_present(book, car) if slot == book.running else (on, since)
-    keeps = trickle(car) if on and start_in(book, car, slot) - since < STEADY_SECONDS else 0
+    is_young = start_in(book, car, slot) - since < STEADY_SECONDS
+    keeps = trickle(car) if on and (is_young or is_steadied(book, slot)) else 0
     for earlier in range(first, slot + 1):
         column, held = draft[earlier - first], cell_of(book, car, earlier).held
         column.least = column.room = column.reach = min(held, keeps) if earlier == slot else held

@@ -104,7 +104,8 @@ def follow_up(book: Book, slot: int, bid: Bid) -> None:
 
 @compiled
 def least_loan(book: Book, car: Car) -> int:
-    return min(LEAST_LOAN_SECONDS, book.slot_seconds // 4) * min(car.max_power, book.slots[book.running].capacity)
+    site = book.slots[book.running]
+    return min(LEAST_LOAN_SECONDS, book.slot_seconds // 4) * min(car.max_power, site.capacity + site.windfall)
 
 
 @compiled

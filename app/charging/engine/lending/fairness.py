@@ -177,7 +177,7 @@ def _raise(book: Book, slot: int, bid: Bid, most: int) -> bool:
 
 @compiled
 def _idle(load: Load) -> int:
-    return load.capacity - load.planned
+    return load.capacity + load.windfall - load.planned
 
 
 @compiled

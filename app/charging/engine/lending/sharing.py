@@ -8,7 +8,7 @@ from app.charging.engine.compiling import allocating, compiled
 from app.charging.engine.lending.bids import Bid, Bids, follow_up, offer, switch_on, take_loans_back, wish
 from app.charging.engine.lending.fairness import by_turn, give_turns, share_equally
 from app.charging.engine.lending.plans import ANY_ENERGY, is_open
-from app.charging.engine.lending.steadying import must_run
+from app.charging.engine.lending.steadying import is_steadied, must_run
 from app.charging.engine.loads import is_overloaded, plan
 from app.charging.engine.pins import can_hear, kept_anyway
 from app.charging.engine.sorting import Queue, new_queue, put, sort
@@ -64,6 +64,10 @@ def _keep_steady(book: Book, slot: int, bids: Bids, queue: Queue) -> None:
             plan(book, car, slot, max(cell_of(book, car, slot).planned, kept_anyway(book, car, slot, bid.had)))
         elif bid.on and not (car.rest or cell_of(book, car, slot).planned) and must_run(book, car, slot, bid.since):
             offer(book, slot, bid, trickle(car) if bid.wanted or book.until_full else min(bid.had, trickle(car)))
+    for place in queue[: len(queue) * is_steadied(book, slot)]:
+        bid, car = bids[place.number], book.cars[bids[place.number].car]
+        if bid.on and not car.rest and (bid.wanted or book.until_full):
+            switch_on(book, slot, bid, trickle(car))
 
 
 @allocating
@@ -167,4 +171,4 @@ def _end_of_rank(book: Book, bids: Bids, queue: Queue, first: int) -> int:
 
 @compiled
 def _has_idle_power(book: Book, slot: int) -> bool:
-    return book.slots[slot].planned < book.slots[slot].capacity
+    return book.slots[slot].planned < book.slots[slot].capacity + book.slots[slot].windfall

@@ -39,6 +39,12 @@ def must_run(book: Book, car: Car, slot: int, since: int) -> bool:
     return False
 
 
+@inlined
+def is_steadied(book: Book, slot: int) -> bool:
+    """Other load that has just risen may be a kettle, for which no car is stopped so that another can go faster."""
+    return book.lends and slot == book.running and book.now < book.steady_until
+
+
 @compiled
 def shield_bursts(book: Book, marks: Ints) -> None:
     """Under fair sharing, many cars have only just started. Let those hold a trickle, and mark them."""
