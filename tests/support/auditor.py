@@ -45,16 +45,19 @@ class Wiring:
 
     def __init__(self, capacity_kw):
         self.capacity_kw, self.circuits, self.supply = capacity_kw, [], {"volts": 230, "phases": 3}
-        self.limits = []  # start, end, kW and, on a circuit, its id and amps
+        self.limits = []  # start, end, kW and, on a circuit, its id, amps and line
+        self.other = None  # gives the load that is no car's, by limit and time
 
     def capacity(self, name, moment):
         circuit, unit = (None, "kW") if name == "site" else name
-        running = [(*limit, None, None)[2:5] for limit in self.limits if limit[0] <= moment < limit[1]]
-        amounts = [kw if unit == "kW" else amps for kw, id, amps in running if id == circuit]
+        running = [(*limit, None, None, None)[2:6] for limit in self.limits if limit[0] <= moment < limit[1]]
+        own = [(kw, amps if line in (None, unit) else None) for kw, id, amps, line in running if id == circuit]
+        amounts = [kw if unit == "kW" else amps for kw, amps in own]
         lasting = next((it for it in self.circuits if it["id"] == circuit), {"max_kw": self.capacity_kw})
         rated = lasting.get("max_kw" if unit == "kW" else "max_amps")
         amount = min((it for it in amounts if it is not None), default=1e9 if rated is None else rated)
-        return round(1000 * amount) if unit == "kW" else amount
+        other = self.other(name, moment) if self.other else 0
+        return max(0, (round(1000 * amount) if unit == "kW" else amount) - other)
 
     def shares(self, record):
         """What one watt to this car puts on each limit."""
@@ -94,7 +97,7 @@ class Wiring:
                 last = load
         loads, found = defaultdict(float), []
         for moment in sorted(changes):
-            if moment in edges:
+            if moment in edges or self.other:
                 capacity = cache(partial(self.capacity, moment=moment))
             for name, change in changes[moment].items():
                 loads[name] += change

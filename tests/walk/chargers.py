@@ -32,6 +32,10 @@ class Chargers:
         for table in (self._entries, self.held):
             table.pop(id, None)
 
+    def excuse(self, id):
+        """Its newest plan was made for a limit that may have fallen since."""
+        self._checked[id] = self.held.get(id, [])
+
     def may_give(self, id, now):
         return any(future_of(entry, now) for entry in self.held.get(id, []))
 

@@ -11,7 +11,7 @@ RESTARTING_SEEDS = 500
 FIRST_SEED = int(os.environ.get("WALK_FROM", 0))
 SEEDS = range(FIRST_SEED, FIRST_SEED + int(os.environ.get("WALK_SEEDS", 1_000_000 // STEPS if THOROUGH else 4)))
 EVERYTHING_ON = {"pull_forward": True, "partial_admission": True, "confirm_plans": True, "circuits": True}
-EVERYTHING_ON |= {"sharing": "fair", "until_full": True, "settle_seconds": 15}
+EVERYTHING_ON |= {"sharing": "fair", "until_full": True, "settle_seconds": 15, "building": False}
 
 
 def walk(seed, **settings):
@@ -38,6 +38,17 @@ def test_the_four_rules_hold_and_a_restart_changes_nothing(seed):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_they_do_with_every_feature_on(seed):
     assert seen_with_everything_on(seed)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_they_do_beside_a_building(seed):
+    assert walk(seed, restarts=seed < RESTARTING_SEEDS, **EVERYTHING_ON | {"building": True}).count > 3
+
+
+def test_the_auditor_notices_plans_that_ignore_the_building(monkeypatch):
+    monkeypatch.setattr("app.charging._other_load.OtherLoad.left_to_lend", lambda self, limits: limits)
+    with pytest.raises(AssertionError, match="rule 1"):
+        [walk(seed, restarts=False, **EVERYTHING_ON | {"building": True}) for seed in range(4)]
 
 
 def test_with_every_feature_on_the_walk_meets_every_kind_of_trouble():

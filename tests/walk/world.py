@@ -7,6 +7,7 @@ from app.charging.records import Prices
 from app.schemas.views import stamp
 from tests.charging.builders import ORIGIN
 from tests.support.auditor import LINES, Auditor, kwh_between, seconds
+from tests.walk.building import CIRCUIT_METER, SITE_METER, Building
 from tests.walk.chargers import Chargers
 from tests.walk.depot import Depot
 from tests.walk.settling import SlowCars
@@ -22,7 +23,7 @@ PLUGS = [
 
 
 class World:
-    def __init__(self, seed, *, circuits=None, restarts=True, **settings):
+    def __init__(self, seed, *, circuits=None, building=None, restarts=True, **settings):
         """Whatever is not given is drawn. Without the copy that restarts, a step takes half the time."""
         self.random = draw = random.Random(seed)
         self.now = ORIGIN + draw.randrange(86_400)
@@ -40,6 +41,8 @@ class World:
             "settle_seconds": draw.choice([0, 15]),
             **settings,
         }
+        self.building = Building(draw) if (draw.random() < 0.4 if building is None else building) else None
+        self.settings["site_meter"] = self.building and SITE_METER
         if draw.random() < 0.5 if circuits is None else circuits:
             self.settings |= {"charger": {"unit": "A"}, "circuits": self._wiring()}
         curve = [draw.uniform(0, 1.5) for _ in range(BINS)]
@@ -48,6 +51,7 @@ class World:
         self.auditor = Auditor(self.settings["capacity_kw"])
         self.auditor.circuits = self.settings.get("circuits", [])
         self.auditor.capacity_was_cut = self.settings["confirm_plans"]  # a silent charger can cost others energy
+        self.auditor.capacity_was_cut |= bool(self.building)
         self.records, self.count = {}, 0
         self.chargers, self.slow_cars = Chargers(self.auditor), SlowCars(self.settings["settle_seconds"])
         self.seen = set()  # what has come up, so that a test can tell that its walk went somewhere
@@ -63,6 +67,7 @@ class World:
             self.move: 2,
             self.correct: 1.5,
             self.set_limits: 0.7,
+            self.read_meters: 6 * bool(self.building),
             self.change_settings: 0.4,
             self.confirm: 14 * self.settings["confirm_plans"],
         }
@@ -88,7 +93,10 @@ class World:
         self.now += self.random.choice(
             [1, 3, 20, 61, 200, 900, 2000, 900 - self.now % 900, self.random.randrange(9000)]
         )
-        self._do("wait")
+        self._do("wait", lowers=bool(self.building))
+
+    def read_meters(self):
+        self._do("read_meters", *self.building.reading(self.settings, self.now), lowers=True)
 
     def end(self):
         if record := self._pick("admitted", "admitted", "admitted", "cancelled"):
@@ -168,11 +176,12 @@ class World:
             start = self.now + draw.choice([0, -500, draw.randrange(9000)])
             limit = (start, max(start, self.now) + draw.choice([60, draw.randrange(1, 9000)]))
             if (circuits := self.auditor.circuits) and draw.random() < 0.6:
-                limits.append((*limit, draw.choice([None, 6]), draw.choice(circuits)["id"], draw.choice([0, 10, 20])))
+                amps = draw.choice([0, 10, 20]), draw.choice([None, None, "L2"])
+                limits.append((*limit, draw.choice([None, 6]), draw.choice(circuits)["id"], *amps))
             else:
-                limits.append((*limit, draw.choice([0, 5, 13, 30]), None, None))
+                limits.append((*limit, draw.choice([0, 5, 13, 30]), None, None, None))
         self.auditor.limits, self.auditor.capacity_was_cut = limits, True
-        names = ("start", "end", "capacity_kw", "circuit", "max_amps")
+        names = ("start", "end", "capacity_kw", "circuit", "max_amps", "line")
         bodies = [dict(zip(names, (stamp(it[0]), stamp(it[1]), *it[2:]), strict=True)) for it in limits]
         self._do("limit", bodies, lowers=True)
 
@@ -203,10 +212,16 @@ class World:
             assert cold.do(self.now, action, *arguments) == (answer, feed), "a restart changed the outcome"
             assert [cold.rows[id] for id in ids] == [self.warm.rows[id] for id in ids], "a restart changed a row"
         assert all(self.warm.stored(id) == self.warm.booking(id) for id in ids), "rule 3: something was not stored"
+        self.auditor.other = self.building and self.building.load(self.settings, self.now)
         for entry in feed:
+            is_outdated = self.building and seconds(entry["at"]) < self.now  # the auditor knows only the present load
             if self.settings["confirm_plans"]:
                 self.auditor.note(entry)
                 self.chargers.take(entry)
+                if is_outdated:
+                    self.chargers.excuse(entry["request_id"])
+            elif is_outdated:
+                self.auditor.note(entry)
             else:
                 self.auditor.apply(entry, self.records)
         self.auditor.check(self.records.values(), self.now)
@@ -214,7 +229,9 @@ class World:
             self.seen |= self.chargers.check(self.warm.live, lowers)
         if self.settings["settle_seconds"]:
             most_kw = max([self.settings["capacity_kw"], *(it[2] for it in self.auditor.limits if not it[3])])
-            self.slow_cars.check(self._held(), self.now, most_kw, confirms=self.settings["confirm_plans"])
+            self.slow_cars.check(
+                self._held(), self.now, most_kw + 6 * bool(self.building), confirms=self.settings["confirm_plans"]
+            )
         self._tidy()
         return answer
 
@@ -248,6 +265,7 @@ class World:
         circuits, draw = [], self.random
         for number in range(draw.randint(1, 5)):
             rating = draw.choice([{"max_amps": 16}, {"max_amps": 25.5}, {"max_kw": 9}, {"max_amps": 32, "max_kw": 15}])
+            rating |= {"meter": CIRCUIT_METER} if self.building and "max_amps" in rating and draw.random() < 0.5 else {}
             circuits.append(
                 {"id": f"c{number}", "parent": draw.choice([None, *(it["id"] for it in circuits)]), **rating}
             )
