@@ -97,7 +97,7 @@ class Binder:
     def describe_between(self, slots: Records, edges: Ints) -> None:
         slots["start"], slots["end"] = edges[:-1], edges[1:]
         site_limits = self.terms._site_limits(edges[:-1], edges[1:])
-        slots["capacity"], slots["windfall"] = self.terms._left(SITE, site_limits, edges[:-1], edges[1:])
+        slots["capacity"], slots["windfall"] = self.terms._left(SITE, site_limits, self._whole(edges[:-1]), edges[1:])
         self.price(slots)
 
     def price(self, slots: Records) -> None:
@@ -158,9 +158,14 @@ class Binder:
     def _rate(self, slots: Records, first: int) -> None:
         """Set the capacities of the tapped limits from this one on, in consecutive slots."""
         gauges, width = list(self.wiring._tapped)[first : self.state["tapped_count"]], int(self.state["tapped_count"])
-        capacities, windfalls = self.wiring._left(np.maximum(slots["start"], self.now), slots["end"], gauges)
+        starts = np.maximum(slots["start"], self.now)
+        capacities, windfalls = self.wiring._left(starts, slots["end"], gauges, foreseen_from=self._whole(starts))
         places = slots["first_load"][:, None] + np.arange(first, width)
         self.tables.loads["capacity"][places], self.tables.loads["windfall"][places] = capacities.T, windfalls.T
+
+    def _whole(self, starts: Ints) -> Ints:
+        """Other load is foreseen from the start of a slot, so that a capacity does not depend on when it is read."""
+        return starts - starts % self.terms.slot_seconds if self.terms.others else starts
 
     def _grow(self, name: str, size: int) -> None:
         old = getattr(self.tables, name)

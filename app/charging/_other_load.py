@@ -38,7 +38,7 @@ class OtherLoad(NamedTuple):
     known: tuple[int, ...] = ()  # in each quarter-hour from the first, for looking back
 
     def foreseen(self, starts: Ints, ends: Ints, zone: ZoneInfo) -> Ints:
-        """The most at any instant of each of these consecutive intervals."""
+        """The most at any instant of each of these short, ascending intervals."""
         if not len(starts):
             return starts
         firsts, lasts = starts // QUARTER, np.maximum(starts, ends - 1) // QUARTER
@@ -50,7 +50,8 @@ class OtherLoad(NamedTuple):
         places = quarters - self.first_known
         is_known = (places >= 0) & (places < len(self.known))
         amounts[is_known] = np.array(self.known, np.int64)[places[is_known]]
-        most: Ints = np.maximum(np.maximum.reduceat(amounts, firsts - firsts[0]), amounts[lasts - firsts[0]])
+        steps = np.arange((lasts - firsts).max() + 1)[:, None]
+        most: Ints = amounts[np.minimum(firsts + steps, lasts) - firsts[0]].max(axis=0)
         return most
 
     def left_to_promise(self, limits: Ints, starts: Ints, ends: Ints, zone: ZoneInfo) -> Ints:

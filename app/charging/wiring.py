@@ -105,10 +105,10 @@ class Wiring:
 
     def capacities(self, starts: Ints, ends: Ints, numbers: Sequence[int] | None = None) -> Ints:
         """The least capacity of these gauges, or of all, in each of these consecutive intervals, one row a gauge."""
-        capacities: Ints = self._left(starts, ends, numbers)[0]
+        capacities: Ints = self._left(starts, ends, numbers, foreseen_from=starts)[0]
         return capacities
 
-    def _left(self, starts: Ints, ends: Ints, numbers: Sequence[int] | None) -> Ints:
+    def _left(self, starts: Ints, ends: Ints, numbers: Sequence[int] | None, *, foreseen_from: Ints) -> Ints:
         """Those capacities, and below them the windfalls."""
         gauges = self.gauges if numbers is None else [self.gauges[number] for number in numbers]
         rows, circuits = np.empty((2, len(gauges), len(starts)), np.int64), {it.id: it for it in self._terms.circuits}
@@ -117,7 +117,7 @@ class Wiring:
             spans = [(*it[:2], getattr(it, unit), it.former) for it in own if not line or it.line in ("", line)]
             binding = [span for span in spans if span[3] or span[2] < UNLIMITED]
             limits = lowest(getattr(circuits[id], unit), binding, starts, ends)
-            rows[0, row], rows[1, row] = self._terms._left((id, line or ""), limits, starts, ends)
+            rows[0, row], rows[1, row] = self._terms._left((id, line or ""), limits, foreseen_from, ends)
         return rows
 
 

@@ -114,7 +114,7 @@ class Auditor(Wiring):
         self.resting = set()  # the requests whose chargers have reported a state
         self.capacity_was_cut = False  # or anything else happened that can break a promise
         self._records, self._seen_at = {}, 0
-        self._were_full = set()
+        self._have_rested = set()
         self._applied = {}  # by request: the feed's latest entry
 
     def check(self, records, now):
@@ -202,9 +202,9 @@ class Auditor(Wiring):
         """The least and the most that it can be. They differ only where the plan no longer tells the whole story."""
         (read_at, delivered), departure = self.readings.get(record["id"], (0, 0)), seconds(record["departure"])
         lacking = record["promised_kwh"] - delivered - kwh_between(record, read_at, departure)
-        if record["state"] == "full":
-            self._were_full.add(record["id"])
-        if record["state"] or record["id"] in self._were_full:  # a resting car's plan leaves out what it has reserved
+        if record["state"]:
+            self._have_rested.add(record["id"])
+        if record["id"] in self._have_rested:  # its plan no longer says what it has had, or has reserved
             return 0, record["promised_kwh"]
         if record["ended_at"] and (left_at := seconds(record["ended_at"])) < departure:
             if record["status"] == "cancelled":

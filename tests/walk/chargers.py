@@ -51,7 +51,9 @@ class Chargers:
             gauge = None if name == "site" else (name[0], None if name[1] == "kW" else name[1])
             assert any(it.gauge == gauge and it.start <= moment < it.end for it in reported), "an overload is hidden"
         for id in (id for id in cars if found and self.held[id] != self._checked.get(id)):
-            old = _plans(self._checked.get(id, []), now)
+            old, early = _plans(self._checked.get(id, []), now), station.terms.settle_seconds
+            # The seconds before a rise count as the car's own.
+            old += [(entry, [(start - early, end - early, watts) for start, end, watts in plan]) for entry, plan in old]
             ends = [end for _, plan in old for _, end, _ in plan]
             for moment, name in self._wiring.overloads(cars.values(), now, also_at=ends):
                 rose = self._wiring.load(cars[id], moment)[name] > self._wiring.load(old, moment)[name] + 1e-6
