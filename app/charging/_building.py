@@ -10,7 +10,7 @@ from app.charging import _grid
 from app.charging._other_load import QUARTER, SITE, Ints, Meter, Place
 from app.charging._tracking import Quarter, Sample, Track
 from app.charging.booking import Booking
-from app.charging.terms import STEADY_SECONDS, Terms
+from app.charging.terms import Terms
 from app.charging.wiring import Wiring
 
 
@@ -22,7 +22,6 @@ class Figure(NamedTuple):
 class Building(NamedTuple):
     tracks: Mapping[Place, Track] = {}
     learn_at: int = 0  # the forecasts are made afresh with the first reading from then on
-    cut_at: int = 0  # when a meter that includes the cars last showed a new excess
 
     def at(self, terms: Terms, now: int) -> "Building":
         """With just these terms' meters, and all that has fallen due."""
@@ -33,7 +32,7 @@ class Building(NamedTuple):
         if not self.tracks:
             return terms
         others = tuple(self.tracks[meter.place].load(meter) for meter in _meters(terms))
-        steady_until = max(track.rose_at for track in self.tracks.values()) + STEADY_SECONDS
+        steady_until = max(track.steady_until for track in self.tracks.values())
         is_same = (others, steady_until) == (terms.others, terms.steady_until)
         return terms if is_same else replace(terms, others=others, steady_until=steady_until)
 
@@ -49,7 +48,7 @@ class Building(NamedTuple):
         return [
             meter
             for meter in _meters(terms)
-            if meter.place in figures and (at is None or at > max(self.tracks[meter.place].stamp, now - meter.timeout))
+            if meter.place in figures and (at is None or self.tracks[meter.place].is_news(meter, at, now))
         ]
 
     def closed_by(self, meters: Iterable[Meter], moment: int) -> list[tuple[Place, Quarter]]:
@@ -68,19 +67,25 @@ class Building(NamedTuple):
     def after(
         self, terms: Terms, figures: Mapping[Place, Figure], at: int | None, now: int, cars: Iterable[Booking]
     ) -> "Building":
-        tracks, cut_at, stamp = dict(self.tracks), self.cut_at, now if at is None else at
+        tracks, stamp = dict(self.tracks), now if at is None else at
         meters = self.news_in(terms, figures, at, now)
         with_cars = [meter.place for meter in meters if figures[meter.place].includes_cars]
         draws = _grid.draws(cars, terms, with_cars, min(stamp, now)) if with_cars else {}
-        is_obeying = stamp < self.cut_at + _grid.lag_of(terms)  # then an excess is the one that was already cut for
         for meter in meters:
-            sample = Sample.exactly(amount := figures[meter.place].amount)
+            track, amount = tracks[meter.place], figures[meter.place].amount
+            sample = Sample.exactly(amount)
             if meter.place in draws:
-                is_new_excess = not is_obeying and amount > limit_at(terms, meter, now)
-                sample = _grid.sample_of(amount, draws[meter.place], is_new_excess=is_new_excess)
-                cut_at = now if is_new_excess else cut_at
-            tracks[meter.place] = tracks[meter.place].after(meter, sample, stamp, now)
-        return self._replace(tracks=tracks, cut_at=cut_at)
+                excess, since_cut = amount - limit_at(terms, meter, now), stamp - track.cut[0]
+                if since_cut < _grid.lag_of(terms):
+                    sample, is_cut = (
+                        _grid.while_obeying(amount, draws[meter.place], meter, track),
+                        amount > track.cut[1],
+                    )
+                else:
+                    sample, is_cut = _grid.sample_of(amount, draws[meter.place], meter, excess, since_cut), excess > 0
+                track = track._replace(cut=(now, amount)) if is_cut else track
+            tracks[meter.place] = track.after(meter, sample, stamp, now)
+        return self._replace(tracks=tracks)
 
     def with_forecasts(self, forecasts: Mapping[Place, tuple[int, ...]], *, learn_at: int) -> "Building":
         tracks = {place: track._replace(usual=forecasts.get(place, ())) for place, track in self.tracks.items()}

@@ -36,6 +36,7 @@ class OtherLoad(NamedTuple):
     usual: tuple[int, ...] = ()  # the forecast for each local half-hour. With none, it is the fallback
     first_known: int = 0
     known: tuple[int, ...] = ()  # in each quarter-hour from the first, for looking back
+    so_far: tuple[int, int] = (0, 0)  # a time inside a quarter-hour, and the amount in the part before it
 
     def foreseen(self, starts: Ints, ends: Ints, zone: ZoneInfo) -> Ints:
         """The most at any instant of each of these short, ascending intervals."""
@@ -52,6 +53,8 @@ class OtherLoad(NamedTuple):
         amounts[is_known] = np.array(self.known, np.int64)[places[is_known]]
         steps = np.arange((lasts - firsts).max() + 1)[:, None]
         most: Ints = amounts[np.minimum(firsts + steps, lasts) - firsts[0]].max(axis=0)
+        moment, amount = self.so_far
+        most[(ends <= moment) & (firsts == moment // QUARTER)] = amount
         return most
 
     def left_to_promise(self, limits: Ints, starts: Ints, ends: Ints, zone: ZoneInfo) -> Ints:

@@ -6,13 +6,14 @@ from typing import NamedTuple
 from app.charging._other_load import QUARTER, Meter, OtherLoad
 from app.charging._tuples import quick_to_replace
 from app.charging.engine.book import NEVER
-from app.charging.terms import RENEWAL_SECONDS
+from app.charging.terms import RENEWAL_SECONDS, STEADY_SECONDS
 
 # Shares of the room that the cars have. A change that is less than the first is not worth a message.
 LEAST_GAIN, LARGE_CHANGE = 0.02, 0.10
 HEADROOM = 0.03  # beyond a load that creeps up, or each reading would be a message to the chargers
 LARGE_GAIN_SECONDS, SMALL_GAIN_SECONDS = 120, 300  # for which room must have lasted
 CREEP_SECONDS = 600
+SELDOM_SECONDS = 840  # a meter that is read only each quarter-hour will not say whether room has lasted
 
 
 class Sample(NamedTuple):
@@ -45,6 +46,8 @@ class Track(NamedTuple):
     is_stale: bool = False
     until: int = 0
     rose_at: int = 0
+    steady_until: int = 0  # as in `Terms`, and 0 once it has passed
+    cut: tuple[int, int] = (0, 0)  # when a meter that includes the cars last showed an excess, and its total
     low_since: int = 0  # every reading from then on has been worth a lower level
     low_peak: int = 0
     quarter: Quarter = Quarter()
@@ -64,9 +67,10 @@ class Track(NamedTuple):
 
     def at(self, meter: Meter, now: int) -> "Track":
         """With all that has fallen due."""
+        track = self._replace(steady_until=0) if 0 < self.steady_until <= now else self  # stopped cars may start again
         if self.heard_at + meter.timeout <= now:
-            return self._replace(level=None, is_stale=True, until=0, low_since=0)
-        track = self._replace(level=self.low_peak, low_since=0) if self._falls_at(meter) <= now else self
+            return track._replace(level=None, is_stale=True, until=0, low_since=0)
+        track = track._replace(level=self.low_peak, low_since=0) if self._falls_at(meter) <= now else track
         if track.level is None or track.level <= min(track.usual or (meter.fallback,)):
             return track._replace(until=0)
         soon = now + RENEWAL_SECONDS
@@ -79,15 +83,22 @@ class Track(NamedTuple):
         track = self._replace(heard_at=at, stamp=stamp, amount=sample.likely, is_stale=False, quarter=quarter)
         is_far_lower = self.low_peak - sample.most >= _part_of_room(meter, sample.most, LARGE_CHANGE)
         if self.level is None or sample.least_level > self.level:
-            rose_at = now if sample.least_level > self.load(meter).level else self.rose_at
-            track = track._replace(level=self._risen(meter, sample.least_level, now), rose_at=rose_at, low_since=0)
+            track = track._replace(level=self._risen(meter, sample.least_level, now), low_since=0)
+            if sample.least_level > self.load(meter).level:
+                track = track._replace(rose_at=now, steady_until=now + STEADY_SECONDS)
         elif self.level - sample.most < _part_of_room(meter, sample.most, LEAST_GAIN):
             track = track._replace(low_since=0)
+        elif at - self.heard_at >= SELDOM_SECONDS:
+            track = track._replace(level=sample.most, low_since=0)
         elif not self.low_since or (is_far_lower and not self._gains_much(meter)):
             track = track._replace(low_since=now, low_peak=sample.most)
         else:
             track = track._replace(low_peak=max(self.low_peak, sample.most))
         return track.at(meter, now)
+
+    def is_news(self, meter: Meter, at: int, now: int) -> bool:
+        """A reading that was dated ahead hides none that comes after it."""
+        return at > now - meter.timeout and (at > self.stamp or (self.heard_at < at <= now and at != self.stamp))
 
     def quarters_until(self, meter: Meter, moment: int) -> Iterator[Quarter]:
         """From that of the last reading on. All but the last, which this time lies in, are complete."""

@@ -39,7 +39,7 @@ class Plans:
         settled_at: int = 0,
         building: Building | None = None,
     ) -> None:
-        self.building = building or Building().at(terms, now)
+        self.building = building if building and building.tracks else Building().at(terms, now)
         terms = self.building.applied_to(terms)
         self.terms, self.prices, self.now, self.revise_at, self.cuts = terms, prices, now, revise_at, cuts
         self.bookings = {booking.id: booking for booking in bookings}  # in the order of admission

@@ -46,7 +46,7 @@ class Station(Plans):
             overdue = [it.id for it in self._watched() if (it.handover.due_at or now + 1) <= self.now]
             for id in self.ledger.in_order(overdue):
                 self._attend_to(self.bookings[id])
-            if not (self.building.tracks and self._follow(self.building)):
+            if not self._follow(self.building):
                 self._revise(due=due)
         self.move_to(now)
 
@@ -221,6 +221,8 @@ class Station(Plans):
 
     def _follow(self, building: Building) -> bool:
         """Take what the meters now say. Says whether plans had to be revised for that."""
+        if not self.terms.others:
+            return False
         self.building = building.at(self.terms, self.now)
         if (terms := self.building.applied_to(self.terms)) is self.terms:
             self._schedule()

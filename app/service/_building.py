@@ -53,11 +53,13 @@ def for_showing(connection: Connection, id: str, live: Station, terms: Terms, st
         _other_loads.between(connection, id, start, live.now, live.building.unrecorded(terms, live.now)),
         live.now // QUARTER,
     )
-    lent = (live.now + RENEWAL_SECONDS + STEADY_SECONDS) // QUARTER + 1 - running if terms.pull_forward else 0
+    lent = (live.now + RENEWAL_SECONDS + STEADY_SECONDS) // QUARTER + 1 - running if terms.pull_forward else 1
 
     def shown(other: OtherLoad) -> OtherLoad:
         other = _load_history.as_it_was(other, past, start, running * QUARTER)
-        return other._replace(known=(*other.known, *[other.level] * lent))
+        *_, quarter = live.building.tracks[other.meter.place].quarters_until(other.meter, live.now)
+        mean = quarter.area // quarter.seconds if quarter.seconds else other.meter.fallback
+        return other._replace(known=(*other.known, *[other.level] * lent), so_far=(live.now, mean))
 
     return replace(terms, others=tuple(map(shown, terms.others)))
 

@@ -37,6 +37,7 @@ def exactly(terms: Terms, parked: Sequence[Booking], circuit: str | None, start:
     moments = {*edges(terms.limits), *(edge for period in periods for edge in (period.start, period.end))}
     moments.update(range(start - start % terms.slot_seconds, end, terms.slot_seconds))
     moments.update(range(start - start % QUARTER, end, QUARTER) if terms.others else ())
+    moments.update(other.so_far[0] for other in terms.others)
     starts = np.array([start, *sorted(it for it in moments if start < it < end)], np.int64)
     ends = np.append(starts[1:], end)
     if circuit is not None:

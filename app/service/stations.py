@@ -3,6 +3,7 @@
 from sqlalchemy import Connection
 
 from app.algorithms.threshold import alpha_interval
+from app.charging._building import Building
 from app.charging.records import Prices
 from app.charging.rollout import Overload
 from app.charging.station import Station
@@ -30,6 +31,7 @@ async def put(runtime: Runtime, id: str, settings: StationSettings) -> tuple[Sta
                 return None
             stations.create(turn.unit.connection, id, new, Prices(_allowed(new, new.alpha)))
             turn.unit.lock([id])
+            turn.station(id).live._follow(Building())  # its meters have until their timeouts from now
         return _configured(turn, turn.station(id), new), old is None
 
     while not (outcome := await runtime.writer.run(use_case, station_id=id)):

@@ -77,12 +77,12 @@ def building_from(document: dict[str, Any] | None) -> Building:
     if not document:
         return Building()
     tracks = {tuple(it["place"]): _track_from(it) for it in document["tracks"]}
-    return Building(tracks, document["learn_at"], document["cut_at"])
+    return Building(tracks, document["learn_at"])
 
 
 def _track_from(document: dict[str, Any]) -> Track:
     track = Track(**{name: value for name, value in document.items() if name != "place"})
-    return track._replace(quarter=Quarter(*track.quarter), usual=tuple(track.usual))
+    return track._replace(quarter=Quarter(*track.quarter), usual=tuple(track.usual), cut=(track.cut[0], track.cut[1]))
 
 
 def _figures(quarter: Quarter) -> tuple[int, int]:

@@ -10,8 +10,6 @@ HOUR = 3600
 
 
 def site(garage, fallback=20, timeout=120, margin=0, **settings):
-    """The station exists before it gets its meter."""
-    garage.open(**{"capacity_kw": 40, **settings, "circuits": []})
     meter = {"fallback_kw": fallback, "timeout_seconds": timeout, "margin_kw": margin}
     return garage.open(**{"capacity_kw": 40, "site_meter": meter, **settings})
 

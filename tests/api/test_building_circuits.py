@@ -15,7 +15,6 @@ MAIN = {"id": "main", "max_amps": 40, "meter": {"fallback_amps": 28, "margin_amp
 def garage(garage):
     """A single-phase car on each line, which is also its id, in a circuit below the meter's."""
     circuits = [MAIN, {"id": "north", "parent": "main", "max_amps": 63}]
-    garage.open(capacity_kw=100)
     garage.open(**FAIR, capacity_kw=100, max_power_kw=22.08, circuits=circuits)
     for line in LINES:
         garage.plug(line, lines=[line], charger=ONE_PHASE, circuit="north")

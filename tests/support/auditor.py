@@ -111,10 +111,9 @@ class Auditor(Wiring):
     def __init__(self, capacity_kw):
         super().__init__(capacity_kw)
         self.readings = {}  # by request: when, and how many kWh
-        self.resting = set()  # the requests whose chargers have reported a state
+        self.resting = set()  # the requests that have rested, or whose chargers have reported a state
         self.capacity_was_cut = False  # or anything else happened that can break a promise
         self._records, self._seen_at = {}, 0
-        self._have_rested = set()
         self._applied = {}  # by request: the feed's latest entry
 
     def check(self, records, now):
@@ -203,8 +202,8 @@ class Auditor(Wiring):
         (read_at, delivered), departure = self.readings.get(record["id"], (0, 0)), seconds(record["departure"])
         lacking = record["promised_kwh"] - delivered - kwh_between(record, read_at, departure)
         if record["state"]:
-            self._have_rested.add(record["id"])
-        if record["id"] in self._have_rested:  # its plan no longer says what it has had, or has reserved
+            self.resting.add(record["id"])
+        if record["id"] in self.resting:  # its plan no longer says what it has had, or has reserved
             return 0, record["promised_kwh"]
         if record["ended_at"] and (left_at := seconds(record["ended_at"])) < departure:
             if record["status"] == "cancelled":
