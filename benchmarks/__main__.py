@@ -9,6 +9,7 @@ from collections.abc import Callable
 from app.charging.site import compile_engine
 from benchmarks import (
     admission,
+    building,
     busy_hour,
     calls,
     circuits,
@@ -36,6 +37,7 @@ SECTIONS: dict[str, Callable[[], None]] = {
     "shares": shares.run,
     "circuits": circuits.run,
     "cut": cut.run,
+    "building": building.run,
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")

@@ -92,7 +92,7 @@ class Morning:
                 load.send(server.port, traffic.stations(ORIGINALS, **kind.settings), connections=1)
                 for step in range(1, STEPS + 1):
                     backend.step(filled=min(1, step / 15))
-            return cls(sites, *_rows(f"sqlite:///{path}"))
+            return cls(sites, *rows_of(f"sqlite:///{path}"))
 
     def copy_to(self, url: str, count: int) -> list[Site]:
         """Fill a new database with this many stations. Its feed starts empty."""
@@ -107,7 +107,7 @@ class Morning:
         return [_copy(original, number) for number, original in self._originals(count)]
 
     def _originals(self, count: int) -> Iterator[tuple[int, Site]]:
-        return ((number, self.sites[number % ORIGINALS]) for number in range(count))
+        return ((number, self.sites[number % len(self.sites)]) for number in range(count))
 
 
 def _copy(site: Site, number: int) -> Site:
@@ -115,7 +115,7 @@ def _copy(site: Site, number: int) -> Site:
     return Site(f"site-{number}", site.kind, {car.id: car for car in cars})
 
 
-def _rows(url: str) -> tuple[dict[str, Json], dict[str, list[Json]]]:
+def rows_of(url: str) -> tuple[dict[str, Json], dict[str, list[Json]]]:
     requests = defaultdict(list)
     with closing(Database(url)) as database, database.reading() as connection:
         for row in connection.execute(select(tables.requests).order_by(tables.requests.c.seq)).mappings():
