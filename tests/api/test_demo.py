@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 
 from app.service import demo
 from app.service.demo._clinic import CLINIC, SILENT_CAR, VAN
-from app.service.demo._site import GARAGE
+from app.service.demo._site import GARAGE, OFFICE
 from tests.support.client import Client
 from tests.support.servers import AMPGATE, ServerProcess
 
@@ -36,6 +36,9 @@ def test_the_demo_fills_the_dashboard_and_leaves_nothing_behind(page, tmp_path):
                 page.locator("#days .bar").count() >= (demo.CLINIC_DAYS if place is CLINIC else demo.HISTORY_DAYS) - 1
             )
             assert page.locator("td.decision").count() >= 10
+        page.get_by_title(OFFICE.id).click()
+        expect(page.locator("#meters")).to_contain_text("left for cars")
+        expect(page.locator("#meters .badge")).to_have_count(0)
         page.get_by_title(CLINIC.id).click()
         expect(page.locator("#problems .group.bad").filter(has_text="less than needed")).to_contain_text(VAN)
         expect(page.locator("#heading")).to_contain_text("shares fairly")

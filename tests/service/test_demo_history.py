@@ -4,13 +4,13 @@ from itertools import pairwise
 
 import pytest
 
-from app.service import demo
+from app.service import _building, demo
 from app.service.clock import Clock
 from app.service.demo._clinic import CLINIC, SILENT_CAR, VAN
-from app.service.demo._site import DEPOT, GARAGE, HOUR
+from app.service.demo._site import DEPOT, GARAGE, HOUR, OFFICE
 from app.service.requests import page as page_of_requests
 from app.service.runtime import Runtime
-from app.service.stations import get_limits
+from app.service.stations import as_of_now, get_limits
 from app.store.database import Database
 from app.store.migrate import migrate
 from tests.support.client import MONDAY
@@ -82,6 +82,35 @@ def test_cars_keep_arriving_and_leaving_after_the_history(sqlite_url, monkeypatc
         return records
 
     assert asyncio.run(with_history(sqlite_url, START, [CLINIC], watch, now=now))[VAN]["status"] == "finished"
+
+
+def test_the_office_has_a_fresh_reading_of_its_solar_roof_and_has_learned_from_the_others(sqlite_url):
+    async def look(runtime):
+        live = await runtime.read(lambda connection: as_of_now(runtime, connection, OFFICE.id).live)
+        return live.terms.others, (await _building.get(runtime, OFFICE.id))["meters"]
+
+    noon = START + 20 * HOUR + 431
+    [other], [meter] = asyncio.run(with_history(sqlite_url, noon, [OFFICE], look, now=noon + 120))
+    assert not meter["fallback"]
+    assert meter["other_kw"] < 0
+    assert 0 < min(other.usual) < other.meter.fallback
+
+
+def test_the_offices_meter_is_read_after_the_history(sqlite_url, monkeypatch):
+    monkeypatch.setattr(demo, "PAUSE_SECONDS", 0)
+
+    async def watch(runtime):
+        async def is_stale():
+            return (await _building.get(runtime, OFFICE.id))["meters"][0]["fallback"]
+
+        assert await is_stale()
+        running = asyncio.create_task(demo.keep_arriving(runtime, since=START + HOUR))
+        async with asyncio.timeout(60):
+            while await is_stale():
+                await asyncio.sleep(0.01)
+        running.cancel()
+
+    asyncio.run(with_history(sqlite_url, START, [OFFICE, CLINIC], watch, now=START + HOUR))
 
 
 def test_a_released_name_of_the_demo_leads_to_the_very_module_that_moved():

@@ -2,6 +2,7 @@
 
 const TYPES = {
   overload: { noun: "overload", flag: "overload", kind: "bad" },
+  stale_meter: { noun: "stale meter", flag: "stale meter", kind: "silent" },
   short_of_need: { noun: "unmet need", flag: "in need", kind: "bad" },
   shortfall: { noun: "shortfall", flag: "short", kind: "bad" },
   not_drawing: { noun: "stalled car", flag: "stalled", kind: "bad" },

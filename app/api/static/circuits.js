@@ -31,7 +31,13 @@ function row(circuit, isChosen, isAtRisk) {
   const below = circuit.hiddenBelow > 0 && `feeds ${plural(circuit.hiddenBelow, "circuit")} · `;
   const power = html("small", {}, below, `${amount(circuit.reserved_kw)} kW`);
   const heading = html("div", { class: "name" }, depth, name, isAtRisk && badge("bad", "At risk"), power);
-  return html("li", {}, heading, html("div", { class: "gauges" }, gauges));
+  return html("li", {}, heading, html("div", { class: "gauges" }, gauges), building(lines));
+}
+
+/** On a metered circuit, the gauges end at what is left for the cars. */
+function building(lines) {
+  const loads = lines.filter((it) => it.other_amps != null).map((it) => `${it.line} ${amount(it.other_amps)} A`);
+  return loads.length > 0 && html("small", {}, `Of what the building leaves. It counts for ${loads.join(", ")}`);
 }
 
 const isFull = (element) => element.matches(".full, .over");

@@ -18,7 +18,7 @@ export const percent = numbers({ style: "percent" });
 export const compact = numbers({ notation: "compact", maximumSignificantDigits: 3 });
 
 // Neither of these rounds a small number to zero: a shortfall of 0.02 kWh is still a shortfall.
-export const amount = (number) => (number < 1 ? twoDigits(number) : tenths(number));
+export const amount = (number) => (Math.abs(number) < 1 ? twoDigits(number) : tenths(number));
 export const decimal = (number) => (number > 0 && number < 0.01 ? twoDigits(number) : hundredths(number));
 
 export const fixed = (decimals) => numbers({ minimumFractionDigits: decimals, maximumFractionDigits: decimals });

@@ -14,19 +14,19 @@ export const scale = (low, high, from, to) => (value) =>
   Math.round((from + ((value - low) / (high - low)) * (to - from)) * 2) / 2;
 
 export class Plot {
-  /** In the element `id`, x runs from `start` to `end`, and y from 0 to a round number that holds `highest`. */
-  constructor(id, { start, end, highest, lines = 4, format = compact }) {
+  /** In the element `id`, x runs from `start` to `end`, and y between round numbers that hold 0 and the rest. */
+  constructor(id, { start, end, highest, lowest = 0, lines = 4, format = compact }) {
     const [width, height] = [Math.max(NARROWEST, byId(id).clientWidth), byId(id).clientHeight];
-    const step = roundStep((highest || 1) / lines);
-    const steps = Math.ceil((highest || 1) / step - 1e-9);
+    const step = roundStep(((highest || 1) - lowest) / lines);
+    const [below, steps] = [-lowest, highest || 1].map((it) => Math.ceil(it / step - 1e-9));
     Object.assign(this, { id, width, height, format });
-    this.levels = Array.from({ length: steps + 1 }, (_, index) => index * step);
+    this.levels = Array.from({ length: below + steps + 1 }, (_, index) => (index - below) * step);
     this.left = MARGIN.left;
     this.right = width - MARGIN.right;
     this.top = MARGIN.top;
     this.bottom = height - MARGIN.bottom;
     this.x = scale(start, end, this.left, this.right);
-    this.y = scale(0, steps * step, this.bottom, this.top);
+    this.y = scale(this.levels[0], steps * step, this.bottom, this.top);
   }
 
   label(x, text, className) {

@@ -1,6 +1,7 @@
 // Is anything wrong? The alerts, a group for each type and the worst first, with the limits in force.
 
 import { hasOwnWords, ofType, tally } from "./alerts.js";
+import { unread } from "./building.js";
 import { linkToRequest } from "./choices.js";
 import { byId, fill, html, joined, verbatim } from "./dom.js";
 import { lackOf } from "./figures.js";
@@ -9,7 +10,7 @@ import { amount, count, kwh, plural, sum } from "./format.js";
 import { place } from "./wording.js";
 
 const MOST_LISTED = 12;
-const GROUPS = [overloaded, inNeed, short, stalled, silent, others, waiting, limited];
+const GROUPS = [overloaded, stale, inNeed, short, stalled, silent, others, waiting, limited];
 
 export function drawProblems(data) {
   const isWrong = [data.alerts, data.overloads, data.shortfalls].some((it) => it.length); // read moments apart
@@ -49,6 +50,13 @@ function chargersToCheck(alerts) {
   if (!ids.length) return "A charger has not confirmed its new plan.";
   if (ids.length < 2) return ["Check the charger of ", named, ", or switch it off. It has not confirmed its new plan."];
   return ["Check the chargers of ", named, ", or switch them off. They have not confirmed their new plans."];
+}
+
+function stale({ alerts, meters, local }) {
+  const advice = "The fallback stands in for the building’s load. Check the meter, and what sends its readings.";
+  const last = (it) => (it.read_at ? `last read ${local.brief(Date.parse(it.read_at))}` : "never read");
+  const places = ofType(alerts, "stale_meter").length ? unread(meters) : [];
+  return group("silent", "No fresh meter reading", advice, places, (it) => [place(it), last(it)]);
 }
 
 function inNeed(data) {

@@ -2,6 +2,7 @@
 
 import { named } from "./alerts.js";
 import { LARGEST_PAGE, get, getAll, getById } from "./api.js";
+import { hasMeters } from "./building.js";
 import { address, choices } from "./choices.js";
 import { readFleet } from "./fleet.js";
 import { HOUR_MS, localTime } from "./format.js";
@@ -31,9 +32,10 @@ async function readStation(station, fleet, now, wanted) {
     const itsLocal = home?.timezone === station.timezone ? local : localTime(home?.timezone, now);
     return { ...marked(withPlan(record)), local: itsLocal };
   };
-  const [load, limits, days, cars, requests, request] = await Promise.all([
+  const [load, limits, meters, days, cars, requests, request] = await Promise.all([
     readLoad(station, path, now, wanted),
     get(`${path}/limits`),
+    hasMeters(station) ? get(`${path}/meter`) : { meters: [] },
     get(`${path}/days`, { order: "newest", limit: DAYS }),
     getAll("requests", { station_id: station.id, status: "admitted", limit: LARGEST_PAGE }),
     search(station, local).then(async (page) => ({ ...page, items: await Promise.all(page.items.map(inItsZone)) })),
@@ -41,7 +43,7 @@ async function readStation(station, fleet, now, wanted) {
   ]);
   const alerts = fleet.troubled.get(station.id) ?? [];
   const lists = { days: days.items.reverse(), cars: cars.map(withPlan).map(marked), alerts, requests };
-  return { now, local, station, ...load, ...limits, ...lists, request };
+  return { now, local, station, ...load, ...limits, ...meters, ...lists, request };
 }
 
 /** Adds to a request what only the alerts tell. A car can be found not to draw without being given a `state`. */

@@ -1,6 +1,7 @@
 // One station's page, in the order of an operator's questions.
 
 import { tally } from "./alerts.js";
+import { drawMeters } from "./building.js";
 import { drawCars } from "./cars.js";
 import { drawCircuits } from "./circuits.js";
 import { drawDays } from "./days.js";
@@ -12,11 +13,12 @@ import { asDrawn, energyOf, lookOf, ofKind, periodAt } from "./plan.js";
 import { drawPricing } from "./pricing.js";
 import { drawProblems } from "./problems.js";
 
-// The load chart fills the room that the circuits leave, so it is drawn after them.
-const PARTS = [drawCars, drawCircuits, drawLoad, drawProblems, drawDecisions, drawDays, drawPricing, drawPrices];
+// The load chart fills the room that the circuits and the meters leave, so it is drawn after them.
+const PRESENT = [drawHeading, drawFigures, drawCars, drawCircuits, drawMeters, drawLoad, drawProblems];
+const PAST = [drawDecisions, drawDays, drawPricing, drawPrices];
 
 export function drawStation(data) {
-  for (const draw of [drawHeading, drawFigures, ...PARTS]) draw(data);
+  for (const draw of [...PRESENT, ...PAST]) draw(data);
 }
 
 function drawHeading({ now, station, local }) {
@@ -37,7 +39,7 @@ function drawHeading({ now, station, local }) {
 }
 
 function drawFigures(data) {
-  const { now, cars, slots } = data;
+  const { now, station, cars, slots } = data;
   const parked = cars.filter((car) => car.arrival <= now);
   const later = `${cars.length > parked.length ? count(cars.length - parked.length) : "none"} booked for later`;
   const planned = parked.map((car) => periodAt({ periods: asDrawn(car, now) }, now)).filter(Boolean);
@@ -47,10 +49,11 @@ function drawFigures(data) {
   const hungry = cars.filter((car) => car.state !== "full");
   const owed = hungry.map((car) => ({ kwh: energyOf(ofKind(car, "promised"), now) })).filter((it) => it.kwh);
   const capacity = slots.find((it) => now < it.end).capacity_kw;
+  const room = `of ${amount(capacity)} kW${station.site_meter ? " left for cars" : ""}`;
   fill(
     "figures",
     figure("Charging now", count(planned.filter((it) => !it.isUndrawn).length), `of ${count(parked.length)} parked`, later),
-    figure("Planned power", amount(sum(planned, "kw")), `of ${amount(capacity)} kW`, spare),
+    figure("Planned power", amount(sum(planned, "kw")), room, spare),
     figure("Promised, still to come", amount(sum(owed, "kwh")), "kWh", `for ${plural(owed.length, "car")}`),
     verdict(data.alerts),
   );

@@ -13,8 +13,8 @@ export function drawStations({ stations, next, troubled }, selected) {
   fill("elsewhere", elsewhere([...troubled].filter(([id]) => id !== selected)));
 }
 
-function entry({ id, capacity_kw, policy }, alerts, isSelected) {
-  const summary = html("small", {}, `${amount(capacity_kw)} kW · ${POLICIES[policy]}`);
+function entry({ id, capacity_kw, site_meter, policy }, alerts, isSelected) {
+  const summary = html("small", {}, `${amount(capacity_kw)} kW${site_meter ? " shared" : ""} · ${POLICIES[policy]}`);
   const flags = joined(tally(alerts).map((it) => badge(it.kind, `${count(it.number)} ${it.flag}`)), " ");
   const attributes = { href: linkToStation(id), title: id, "data-key": id, "aria-current": isSelected && "page" };
   return html("li", {}, html("a", attributes, verbatim(id), summary, flags.length > 0 && html("div", {}, flags)));

@@ -14,9 +14,9 @@ from app.schemas.stations import CapacityLimits
 from app.schemas.views import stamp
 from app.service import background, requests, stations
 from app.service.clock import Clock
-from app.service.demo import _backend
+from app.service.demo import _backend, _building
 from app.service.demo._clinic import CLINIC, VAN_CIRCUIT, staged_arrivals
-from app.service.demo._site import DEPOT, HOUR, PLACES, Arrival, Place
+from app.service.demo._site import DEPOT, HOUR, OFFICE, OFFICE_METER, PLACES, Arrival, Place
 from app.service.runtime import Runtime
 from app.store.database import Database, Unavailable
 
@@ -71,13 +71,13 @@ async def write_history(
 
 
 async def keep_arriving(runtime: Runtime, *, since: int) -> None:
-    """Send each later request when its time comes, and answer for the clinic's chargers, until cancelled."""
+    """Send each later request when its time comes, and answer for the chargers and the meter, until cancelled."""
     while True:
         await asyncio.sleep(PAUSE_SECONDS)
         now = max(since, int(runtime.clock.source()))
         arrivals = _submissions(it for place in ALL_PLACES for it in place.arrivals(since, now))
         tending = partial(_tend, now=now, read_meters=since // READING_SECONDS != now // READING_SECONDS)
-        for _, happen in [*sorted(arrivals, key=lambda it: it.at), _Event(now, tending)]:
+        for _, happen in [*sorted(arrivals, key=lambda it: it.at), _Event(now, tending), *_office_round(now)]:
             try:
                 await happen(runtime)
             except (Problem, Unavailable) as error:  # the machine may have slept past a departure
@@ -92,7 +92,7 @@ def _opening_day(place: Place, start: int, until: int) -> int:
 
 def _staging(place: Place, start: int, until: int) -> Iterator[_Event]:
     """All that happens at a place, apart from its ordinary arrivals."""
-    opening = place.settings.model_copy(update={"confirm_plans": False})
+    opening = place.settings.model_copy(update={"confirm_plans": False, "site_meter": None})
     yield _Event(start, partial(stations.put, id=place.id, settings=opening))
     curtailed_at = (until // QUARTER_HOUR - 1) * QUARTER_HOUR
     if place is DEPOT:
@@ -101,6 +101,8 @@ def _staging(place: Place, start: int, until: int) -> Iterator[_Event]:
         yield _curtailment(CLINIC, curtailed_at, circuit=VAN_CIRCUIT, max_amps=CURTAILED_AMPS)
         yield from _submissions(staged_arrivals(until))
         yield from _clinic_rounds(_opening_day(place, start, until), until)
+    if place is OFFICE:
+        yield from _office_history(start, until)
 
 
 def _clinic_rounds(start: int, until: int) -> Iterator[_Event]:
@@ -114,6 +116,23 @@ def _clinic_rounds(start: int, until: int) -> Iterator[_Event]:
         yield _Event(at, partial(_tend, now=at, read_meters=True))
     for arrival in CLINIC.arrivals(detailed_from, until):
         yield _Event(arrival.at, _backend.confirm_plans)
+
+
+def _office_history(start: int, until: int) -> Iterator[_Event]:
+    """To be played quickly, it confirms no plans until the end, and its readings count for long."""
+    meter = OFFICE_METER.model_copy(update={"timeout_seconds": 2 * HOUR})
+    metered = OFFICE.settings.model_copy(update={"confirm_plans": False, "site_meter": meter})
+    yield _Event(start, partial(stations.put, id=OFFICE.id, settings=metered))
+    last_day = (until - DAY) // HOUR * HOUR
+    for at in (*range(start // HOUR * HOUR + HOUR, last_day, HOUR), *range(last_day, until, QUARTER_HOUR), until):
+        yield _Event(at, partial(_building.read_meter, now=at))
+    yield _Event(until, partial(stations.put, id=OFFICE.id, settings=OFFICE.settings))
+    yield from _office_round(until)
+
+
+def _office_round(now: int) -> Iterator[_Event]:
+    yield _Event(now, partial(_building.read_meter, now=now))
+    yield _Event(now, partial(_backend.confirm_plans, place=OFFICE))
 
 
 async def _tend(runtime: Runtime, *, now: int, read_meters: bool) -> None:

@@ -1,4 +1,7 @@
-"""Stands in for the clinic's chargers and their backend: it reads meters, reports departures and confirms plans."""
+"""Stands in for the clinic's chargers and their backend: it reads meters, reports departures and confirms plans.
+
+The office's chargers only confirm plans.
+"""
 
 import asyncio
 from datetime import datetime
@@ -7,7 +10,7 @@ from app.schemas.replies import RequestRecord
 from app.schemas.requests import Confirmation, Departure, MeterReading
 from app.service import requests
 from app.service.demo._clinic import CLINIC, SILENT_CAR
-from app.service.demo._site import HOUR
+from app.service.demo._site import HOUR, Place
 from app.service.runtime import Runtime
 
 MOST_CARS = 1000
@@ -16,13 +19,13 @@ MOST_ROUNDS = 5
 
 async def report(runtime: Runtime, now: int, *, read_meters: bool) -> None:
     """A full car stays plugged in until its driver leaves. Calls are made together, to share one transaction."""
-    await asyncio.gather(*(_report(runtime, car, now, read_meters) for car in await _cars(runtime)))
+    await asyncio.gather(*(_report(runtime, car, now, read_meters) for car in await _cars(runtime, CLINIC)))
 
 
-async def confirm_plans(runtime: Runtime) -> None:
+async def confirm_plans(runtime: Runtime, place: Place = CLINIC) -> None:
     """A confirmation can free power for another car, whose new plan then needs one too."""
     for _ in range(MOST_ROUNDS):
-        cars = [car for car in await _cars(runtime, unconfirmed=True) if car["id"] != SILENT_CAR]
+        cars = [car for car in await _cars(runtime, place, unconfirmed=True) if car["id"] != SILENT_CAR]
         if not cars:
             return
         await asyncio.gather(
@@ -30,18 +33,18 @@ async def confirm_plans(runtime: Runtime) -> None:
         )
 
 
-async def _cars(runtime: Runtime, unconfirmed: bool | None = None) -> list[RequestRecord]:
+async def _cars(runtime: Runtime, place: Place, unconfirmed: bool | None = None) -> list[RequestRecord]:
     """Requests that a user sends to the demo are left for that user to follow up."""
     page = await requests.page(
         runtime,
-        station_id=CLINIC.id,
+        station_id=place.id,
         status="admitted",
         unconfirmed=unconfirmed,
         cursor=None,
         limit=MOST_CARS,
         newest_first=False,
     )
-    return [car for car in page["items"] if car["id"].startswith(f"{CLINIC.name}-")]
+    return [car for car in page["items"] if car["id"].startswith(f"{place.name}-")]
 
 
 async def _report(runtime: Runtime, car: RequestRecord, now: int, read_meter: bool) -> None:

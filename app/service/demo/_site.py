@@ -7,6 +7,8 @@ from datetime import date, datetime, time, timedelta
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
+from app.schemas._meters import SiteMeter
+from app.schemas._presets import PRESETS
 from app.schemas.requests import ChargeRequest
 from app.schemas.stations import StationSettings
 from app.schemas.views import stamp
@@ -94,16 +96,19 @@ GARAGE = Place(
     energy_kwh=(10, 36),
     tariffs={0.25: 0.3, 0.4: 0.3, 0.6: 0.25, 0.9: 0.15},
 )
+OFFICE_METER = SiteMeter(fallback_kw=40, margin_kw=2, timeout_seconds=300)
 OFFICE = Place(
     name="office",
-    settings=StationSettings(
-        capacity_kw=30,
-        min_value_per_kwh=0.15,
-        max_value_per_kwh=0.75,
-        timezone="America/Los_Angeles",
-        max_power_kw=6.6,
-        policy="forecast",
-        pull_forward=True,
+    settings=StationSettings.model_validate(
+        {
+            "capacity_kw": 50,
+            "min_value_per_kwh": 0.15,
+            "max_value_per_kwh": 0.75,
+            "timezone": "America/Los_Angeles",
+            "max_power_kw": 6.6,
+            **PRESETS["live_site"],
+            "site_meter": OFFICE_METER,
+        }
     ),
     weekday_cars=36,
     weekend_cars=14,
