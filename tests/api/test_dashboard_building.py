@@ -12,7 +12,7 @@ MAIN = "<b>main"
 IN_AMPS = {"capacity_kw": 60, "max_power_kw": 11.04, "charger": {"unit": "A"}, "policy": "first_come"}
 
 
-@pytest.fixture(params=[1280, 360])
+@pytest.fixture(params=[pytest.param(1280, marks=pytest.mark.soak), 360], ids=["desktop", "phone"])
 def page(page, request):
     page.set_viewport_size({"width": request.param, "height": 800})
     yield page
@@ -51,7 +51,7 @@ def test_the_cars_stand_on_a_building_that_exports(page, api):
     sunny_office(api)
     visit(page, api, "depot")
     expect(page.locator("#meters")).to_have_text("Meter: building exports 12.5 kW, read 02:00 · 62.5 kW left for cars")
-    expect(page.locator("#figures")).to_contain_text("10 of 62.5 kW left for cars")
+    expect(page.locator("#figures")).to_contain_text("10 of 62.5 kW left")
     expect(page.locator("#power-legend li")).to_contain_text(["measured", "forecast", "Cars, planned", "Limit"])
     assert bottom(page, "#power .area.measured") > bottom(page, "#power .zero")
     assert bottom(page, "#power .area.stacked") == bottom(page, "#power .area.measured")
@@ -99,6 +99,7 @@ def test_a_metered_circuit_has_a_chart_for_each_line(page, api):
     expect(page.locator("#power")).to_be_hidden()
     for line, total in (("L1", 46), ("L2", 8), ("L3", 56)):
         expect(tip(page, f"#power-{line}", 1).last).to_have_text(f"Together: {total} of 63 A")
+    assert page.locator("#load").evaluate("it => it.scrollHeight <= it.clientHeight")
     page.get_by_label("Circuit", exact=True).select_option("")
     expect(page.locator("#power-legend li")).to_have_text(["Planned", "Limit"])
     expect(page.locator("#each-line")).to_be_hidden()

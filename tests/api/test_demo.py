@@ -38,7 +38,7 @@ def test_the_demo_fills_the_dashboard_and_leaves_nothing_behind(page, tmp_path):
             assert page.locator("td.decision").count() >= 10
         page.get_by_title(OFFICE.id).click()
         expect(page.locator("#meters")).to_contain_text("left for cars")
-        expect(page.locator("#meters .badge")).to_have_count(0)
+        expect(page.locator("#meters .badge, #problems .silent")).to_have_count(0)
         page.get_by_title(CLINIC.id).click()
         expect(page.locator("#problems .group.bad").filter(has_text="less than needed")).to_contain_text(VAN)
         expect(page.locator("#heading")).to_contain_text("shares fairly")

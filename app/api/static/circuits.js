@@ -36,8 +36,9 @@ function row(circuit, isChosen, isAtRisk) {
 
 /** On a metered circuit, the gauges end at what is left for the cars. */
 function building(lines) {
-  const loads = lines.filter((it) => it.other_amps != null).map((it) => `${it.line} ${amount(it.other_amps)} A`);
-  return loads.length > 0 && html("small", {}, `Of what the building leaves. It counts for ${loads.join(", ")}`);
+  const loads = lines.filter((it) => it.other_amps != null).map((it) => `${amount(it.other_amps)}\u00a0A`);
+  const note = `Of what the building leaves, with its load taken as ${loads.join(", ")}`;
+  return loads.length > 0 && html("small", {}, note);
 }
 
 const isFull = (element) => element.matches(".full, .over");

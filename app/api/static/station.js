@@ -49,7 +49,7 @@ function drawFigures(data) {
   const hungry = cars.filter((car) => car.state !== "full");
   const owed = hungry.map((car) => ({ kwh: energyOf(ofKind(car, "promised"), now) })).filter((it) => it.kwh);
   const capacity = slots.find((it) => now < it.end).capacity_kw;
-  const room = `of ${amount(capacity)} kW${station.site_meter ? " left for cars" : ""}`;
+  const room = `of ${amount(capacity)} kW${station.site_meter ? " left" : ""}`;
   fill(
     "figures",
     figure("Charging now", count(planned.filter((it) => !it.isUndrawn).length), `of ${count(parked.length)} parked`, later),

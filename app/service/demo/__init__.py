@@ -24,6 +24,8 @@ ALL_PLACES = (CLINIC, *PLACES)
 HISTORY_DAYS = 14
 CLINIC_DAYS = 7  # its days take the longest to play
 CLINIC_DETAILED_HOURS = 3  # before these, it confirms no plans and reports only once an hour
+METERED_DAYS = 7  # of the office
+UNMETERED_KW = 30  # what its cars had before that
 CURTAILED_KW = 20
 CURTAILED_AMPS = 8
 CURTAILED_HOURS = 4
@@ -76,8 +78,9 @@ async def keep_arriving(runtime: Runtime, *, since: int) -> None:
         await asyncio.sleep(PAUSE_SECONDS)
         now = max(since, int(runtime.clock.source()))
         arrivals = _submissions(it for place in ALL_PLACES for it in place.arrivals(since, now))
-        tending = partial(_tend, now=now, read_meters=since // READING_SECONDS != now // READING_SECONDS)
-        for _, happen in [*sorted(arrivals, key=lambda it: it.at), _Event(now, tending), *_office_round(now)]:
+        read_meters = since // READING_SECONDS != now // READING_SECONDS
+        rounds = [_Event(now, partial(_tend, now=now, read_meters=read_meters)), *_office_round(now, read_meters)]
+        for _, happen in [*sorted(arrivals, key=lambda it: it.at), *rounds]:
             try:
                 await happen(runtime)
             except (Problem, Unavailable) as error:  # the machine may have slept past a departure
@@ -92,7 +95,10 @@ def _opening_day(place: Place, start: int, until: int) -> int:
 
 def _staging(place: Place, start: int, until: int) -> Iterator[_Event]:
     """All that happens at a place, apart from its ordinary arrivals."""
-    opening = place.settings.model_copy(update={"confirm_plans": False, "site_meter": None})
+    if place is OFFICE:
+        yield from _office_history(start, until)
+        return
+    opening = place.settings.model_copy(update={"confirm_plans": False})
     yield _Event(start, partial(stations.put, id=place.id, settings=opening))
     curtailed_at = (until // QUARTER_HOUR - 1) * QUARTER_HOUR
     if place is DEPOT:
@@ -101,8 +107,6 @@ def _staging(place: Place, start: int, until: int) -> Iterator[_Event]:
         yield _curtailment(CLINIC, curtailed_at, circuit=VAN_CIRCUIT, max_amps=CURTAILED_AMPS)
         yield from _submissions(staged_arrivals(until))
         yield from _clinic_rounds(_opening_day(place, start, until), until)
-    if place is OFFICE:
-        yield from _office_history(start, until)
 
 
 def _clinic_rounds(start: int, until: int) -> Iterator[_Event]:
@@ -119,25 +123,31 @@ def _clinic_rounds(start: int, until: int) -> Iterator[_Event]:
 
 
 def _office_history(start: int, until: int) -> Iterator[_Event]:
-    """To be played quickly, it confirms no plans until the end, and its readings count for long."""
-    meter = OFFICE_METER.model_copy(update={"timeout_seconds": 2 * HOUR})
-    metered = OFFICE.settings.model_copy(update={"confirm_plans": False, "site_meter": meter})
-    yield _Event(start, partial(stations.put, id=OFFICE.id, settings=metered))
+    """To be played quickly, it gets its meter late and the preset last, and its earlier readings are far apart."""
+
+    def change(at: int, **settings: Any) -> _Event:
+        return _Event(at, partial(stations.put, id=OFFICE.id, settings=OFFICE.settings.model_copy(update=settings)))
+
     last_day = (until - DAY) // HOUR * HOUR
-    for at in (*range(start // HOUR * HOUR + HOUR, last_day, HOUR), *range(last_day, until, QUARTER_HOUR), until):
+    metered_from = max(start, last_day - (METERED_DAYS - 1) * DAY)
+    plain: dict[str, Any] = {"confirm_plans": False, "sharing": "priority", "until_full": False, "settle_seconds": 0}
+    patient = OFFICE_METER.model_copy(update={"timeout_seconds": 3 * HOUR})
+    yield change(start, **plain, site_meter=None, capacity_kw=UNMETERED_KW)
+    yield change(metered_from, **plain, site_meter=patient)
+    for at in (*range(metered_from, last_day, 2 * HOUR), *range(last_day, until, HOUR // 2), until):
         yield _Event(at, partial(_building.read_meter, now=at))
-    yield _Event(until, partial(stations.put, id=OFFICE.id, settings=OFFICE.settings))
-    yield from _office_round(until)
+    yield change(until)
+    yield from _office_round(until, read_meters=True)
 
 
-def _office_round(now: int) -> Iterator[_Event]:
+def _office_round(now: int, read_meters: bool) -> Iterator[_Event]:
     yield _Event(now, partial(_building.read_meter, now=now))
-    yield _Event(now, partial(_backend.confirm_plans, place=OFFICE))
+    yield _Event(now, partial(_tend, now=now, read_meters=read_meters, place=OFFICE))
 
 
-async def _tend(runtime: Runtime, *, now: int, read_meters: bool) -> None:
-    await _backend.report(runtime, now, read_meters=read_meters)
-    await _backend.confirm_plans(runtime)
+async def _tend(runtime: Runtime, *, now: int, read_meters: bool, place: Place = CLINIC) -> None:
+    await _backend.report(runtime, now, read_meters=read_meters, place=place)
+    await _backend.confirm_plans(runtime, place)
 
 
 def _submissions(arrivals: Iterable[Arrival]) -> Iterator[_Event]:

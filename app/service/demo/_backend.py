@@ -1,7 +1,4 @@
-"""Stands in for the clinic's chargers and their backend: it reads meters, reports departures and confirms plans.
-
-The office's chargers only confirm plans.
-"""
+"""Stands in for a site's chargers and their backend: it reads meters, reports departures and confirms plans."""
 
 import asyncio
 from datetime import datetime
@@ -9,7 +6,7 @@ from datetime import datetime
 from app.schemas.replies import RequestRecord
 from app.schemas.requests import Confirmation, Departure, MeterReading
 from app.service import requests
-from app.service.demo._clinic import CLINIC, SILENT_CAR
+from app.service.demo._clinic import CLINIC, SILENT_CAR, Visit
 from app.service.demo._site import HOUR, Place
 from app.service.runtime import Runtime
 
@@ -17,9 +14,9 @@ MOST_CARS = 1000
 MOST_ROUNDS = 5
 
 
-async def report(runtime: Runtime, now: int, *, read_meters: bool) -> None:
+async def report(runtime: Runtime, now: int, *, read_meters: bool, place: Place = CLINIC) -> None:
     """A full car stays plugged in until its driver leaves. Calls are made together, to share one transaction."""
-    await asyncio.gather(*(_report(runtime, car, now, read_meters) for car in await _cars(runtime, CLINIC)))
+    await asyncio.gather(*(_report(runtime, car, now, read_meters) for car in await _cars(runtime, place)))
 
 
 async def confirm_plans(runtime: Runtime, place: Place = CLINIC) -> None:
@@ -48,13 +45,20 @@ async def _cars(runtime: Runtime, place: Place, unconfirmed: bool | None = None)
 
 
 async def _report(runtime: Runtime, car: RequestRecord, now: int, read_meter: bool) -> None:
-    visit, parked = CLINIC.visit(car["id"]), now - _moment(car["arrival"])
+    visit, parked = _visit(car), now - _moment(car["arrival"])
     drawn = _drawn(car, now, visit.need_kwh)
     if parked >= visit.seconds:
         await requests.finish(runtime, car["id"], Departure(delivered_kwh=drawn))
     elif read_meter and parked > 0 and car["id"] != SILENT_CAR:
         reading = MeterReading(delivered_kwh=drawn, state="full" if drawn == visit.need_kwh else None)
         await requests.meter(runtime, car["id"], reading)
+
+
+def _visit(car: RequestRecord) -> Visit:
+    """Outside the clinic, drivers do as they said."""
+    if car["station_id"] != CLINIC.id and car["departure"] and car["energy_kwh"]:
+        return Visit(_moment(car["departure"]) - _moment(car["arrival"]), car["energy_kwh"])
+    return CLINIC.visit(car["id"])
 
 
 def _drawn(car: RequestRecord, now: int, need_kwh: float) -> float:
