@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 from tests.support.client import at
 from tests.support.dashboard import is_wider_than_the_screen, paused_page, sqlite_api, visit, wait_for_refresh
 
-api = sqlite_api
+api, still_page = sqlite_api, paused_page
 
 MAIN = "<b>main"
 IN_AMPS = {"capacity_kw": 60, "max_power_kw": 11.04, "charger": {"unit": "A"}, "policy": "first_come"}
@@ -71,8 +71,8 @@ def test_a_learned_load_is_drawn_as_a_forecast(page, api):
     expect(page.locator(".tip")).to_contain_text("kW, forecast")
 
 
-def test_a_stale_meter_is_flagged_until_it_is_read_again(paused_page, api):
-    page = paused_page
+def test_a_stale_meter_is_flagged_until_it_is_read_again(still_page, api):
+    page = still_page
     sunny_office(api)
     api.clock(4)
     visit(page, api, "depot")
