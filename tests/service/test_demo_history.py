@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import pytest
 
-from app.service import _building, demo
+from app.service import _building, background, demo
 from app.service.clock import Clock
 from app.service.demo._clinic import CLINIC, SILENT_CAR, VAN
 from app.service.demo._site import DEPOT, GARAGE, HOUR, OFFICE
@@ -93,7 +93,7 @@ def test_the_office_has_a_fresh_reading_of_its_solar_roof_and_has_learned_from_t
     [other], [meter] = asyncio.run(with_history(sqlite_url, noon, [OFFICE], look, now=noon + 120))
     assert not meter["fallback"]
     assert meter["other_kw"] < 0
-    assert 0 < min(other.usual) < other.meter.fallback
+    assert min(other.usual) < 0 < max(other.usual) <= other.meter.fallback
 
 
 def test_the_offices_meter_is_read_after_the_history(sqlite_url, monkeypatch):
@@ -103,6 +103,7 @@ def test_the_offices_meter_is_read_after_the_history(sqlite_url, monkeypatch):
         async def is_stale():
             return (await _building.get(runtime, OFFICE.id))["meters"][0]["fallback"]
 
+        await background.revise_due(runtime)
         assert await is_stale()
         running = asyncio.create_task(demo.keep_arriving(runtime, since=START + HOUR))
         async with asyncio.timeout(60):
