@@ -87,8 +87,7 @@ def run() -> None:
 
 
 def _create_stations(server: ServerProcess, count: int, settings: Json, meter: Json) -> None:
-    for method, path, body in traffic.stations(count, **settings):
-        load.send(server.port, [(method, path, body), ("PATCH", path, {"site_meter": meter})], connections=1)
+    load.send(server.port, traffic.stations(count, **settings, site_meter=meter), connections=1)
 
 
 class ParkedBackend(Backend):

@@ -9,8 +9,8 @@ from app.charging.engine.book import NEVER
 from app.charging.terms import RENEWAL_SECONDS, STEADY_SECONDS
 
 # Shares of the room that the cars have. A change that is less than the first is not worth a message.
-LEAST_GAIN, LARGE_CHANGE = 0.02, 0.10
-HEADROOM = 0.03  # beyond a load that creeps up, or each reading would be a message to the chargers
+LEAST_GAIN, LARGE_CHANGE = 0.03, 0.10
+HEADROOM = 0.04  # beyond a load that creeps up, or each reading would be a message to the chargers
 LARGE_GAIN_SECONDS, SMALL_GAIN_SECONDS = 120, 300  # for which room must have lasted
 CREEP_SECONDS = 600
 SELDOM_SECONDS = 840  # a meter that is read only each quarter-hour will not say whether room has lasted
@@ -86,10 +86,10 @@ class Track(NamedTuple):
             track = track._replace(level=self._risen(meter, sample.least_level, now), low_since=0)
             if sample.least_level > self.load(meter).level:
                 track = track._replace(rose_at=now, steady_until=now + STEADY_SECONDS)
+        elif at - self.heard_at >= SELDOM_SECONDS and sample.most < self.level:
+            track = track._replace(level=sample.most, low_since=0)
         elif self.level - sample.most < _part_of_room(meter, sample.most, LEAST_GAIN):
             track = track._replace(low_since=0)
-        elif at - self.heard_at >= SELDOM_SECONDS:
-            track = track._replace(level=sample.most, low_since=0)
         elif not self.low_since or (is_far_lower and not self._gains_much(meter)):
             track = track._replace(low_since=now, low_peak=sample.most)
         else:

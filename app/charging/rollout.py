@@ -23,6 +23,8 @@ from app.charging.site import Site
 from app.charging.terms import Outlet, Power
 from app.charging.wiring import Gauge
 
+LEAST_INTERIM_RISE = 1.5  # times the power that a car has
+
 _Party = _rows_of(PARTY.names or ())
 
 
@@ -196,7 +198,9 @@ class _Rollout:
         """Under fair sharing, a car's power comes from many others, and need not be sent after each has confirmed."""
         if not self._terms.fair or exceeds(sent, part) or _seconds_of(part) > _seconds_of(sent):
             return False
-        return 2 * energy_of(part) < energy_of(sent) + energy_of(new)
+        soon = self._now + self._terms.settle_seconds
+        is_slight = 0 < _settling.watts_at(part, soon) < LEAST_INTERIM_RISE * _settling.watts_at(sent, soon)
+        return part != new and (is_slight or 2 * energy_of(part) < energy_of(sent) + energy_of(new))
 
     def _step(self, car: int, plan: Schedule) -> Step:
         if self._must_be_replaced(car):
