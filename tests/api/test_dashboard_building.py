@@ -28,7 +28,6 @@ def read(api, hour, **reading):
 def sunny_office(api):
     """It is 02:00. The building drew 20 kW for an hour, and has exported since."""
     settings = {"capacity_kw": 50, "max_power_kw": 10, "policy": "first_come", "pull_forward": True}
-    api.station(**settings)
     api.station(**settings, site_meter={"fallback_kw": 35, "timeout_seconds": 4000})
     read(api, 0, other_kw=20)
     api.ask(0, 6, 60)
