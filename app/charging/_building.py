@@ -75,15 +75,13 @@ class Building(NamedTuple):
             track, amount = tracks[meter.place], figures[meter.place].amount
             sample = Sample.exactly(amount)
             if meter.place in draws:
-                excess, since_cut = amount - limit_at(terms, meter, now), stamp - track.cut[0]
-                if since_cut < _grid.lag_of(terms):
-                    sample, is_cut = (
-                        _grid.while_obeying(amount, draws[meter.place], meter, track),
-                        amount > track.cut[1],
-                    )
+                excess, cars_draw = amount - limit_at(terms, meter, now), draws[meter.place]
+                if stamp - track.cut[0] < _grid.lag_of(terms):
+                    sample = _grid.while_obeying(amount, cars_draw, meter, track)
+                    excess = amount - track.cut[1]
                 else:
-                    sample, is_cut = _grid.sample_of(amount, draws[meter.place], meter, excess, since_cut), excess > 0
-                track = track._replace(cut=(now, amount)) if is_cut else track
+                    sample = _grid.sample_of(amount, cars_draw, meter, excess, stamp - track.cut[0])
+                track = track._replace(cut=(now, amount)) if excess > 0 else track
             tracks[meter.place] = track.after(meter, sample, stamp, now)
         return self._replace(tracks=tracks)
 
@@ -91,10 +89,11 @@ class Building(NamedTuple):
         tracks = {place: track._replace(usual=forecasts.get(place, ())) for place, track in self.tracks.items()}
         return self._replace(tracks=tracks, learn_at=learn_at)
 
-    def rewound(self, now: int) -> "Building":
-        """Readings that a wrong clock dated ahead are forgotten."""
-        tracks = {at: Track(now, usual=it.usual) if it.heard_at > now else it for at, it in self.tracks.items()}
-        return Building(tracks)
+    def as_of(self, terms: Terms, now: int) -> "Building":
+        """For a station that is being loaded. Readings that lie ahead, since its clock was set back, are forgotten."""
+        if all(track.heard_at <= now for track in self.tracks.values()):
+            return self if self.tracks else self.at(terms, now)
+        return Building({place: Track(now, usual=track.usual) for place, track in self.tracks.items()})
 
 
 def limits_on(terms: Terms, place: Place, starts: Ints, ends: Ints) -> Ints:

@@ -21,8 +21,8 @@ def rewound(loaded: Station) -> Station:
     now, terms = loaded.now, replace(loaded.terms, limits=_as_of(loaded.terms.limits, loaded.now))
     ahead = [it for it in loaded.bookings.values() if _was_changed_after(it, now)]
     restated = {it.id: _restated(it, now, terms.slot_seconds) for it in ahead}
-    bookings, building = (loaded.bookings | restated).values(), loaded.building.rewound(now)
-    station = Station(terms, loaded.prices, now=now, bookings=bookings, revise_at=now, building=building)
+    bookings = (loaded.bookings | restated).values()
+    station = Station(terms, loaded.prices, now=now, bookings=bookings, revise_at=now, building=loaded.building)
     station.touched.update(restated)
     for id in restated:
         if id in station.ledger:

@@ -67,6 +67,8 @@ class Track(NamedTuple):
 
     def at(self, meter: Meter, now: int) -> "Track":
         """With all that has fallen due."""
+        if not self.heard_at and now:  # its station had no time yet
+            return self._replace(heard_at=now)
         track = self._replace(steady_until=0) if 0 < self.steady_until <= now else self  # stopped cars may start again
         if self.heard_at + meter.timeout <= now:
             return track._replace(level=None, is_stale=True, until=0, low_since=0)

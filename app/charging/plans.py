@@ -39,7 +39,7 @@ class Plans:
         settled_at: int = 0,
         building: Building | None = None,
     ) -> None:
-        self.building = building if building and building.tracks else Building().at(terms, now)
+        self.building = (building or Building()).as_of(terms, now)
         terms = self.building.applied_to(terms)
         self.terms, self.prices, self.now, self.revise_at, self.cuts = terms, prices, now, revise_at, cuts
         self.bookings = {booking.id: booking for booking in bookings}  # in the order of admission
@@ -246,7 +246,7 @@ class Plans:
         if any(self.bookings[id].handover.pinned for id in issued):  # their chargers may now hold more
             self._pin_envelopes()
         for id, (plan, _) in revised.items() if seconds else ():
-            if plan and plan[-1].end > _end_of(self.bookings[id].target):  # its last seconds were lost to settling
+            if plan and not schedule.after(self.bookings[id].target, plan[-1].end - 1):  # settling took its end
                 self.ledger.update(self.bookings[id], now)
         self._schedule()
 
@@ -341,10 +341,6 @@ class Plans:
         else:
             self._in_handover.pop(booking.id, None)
         return booking
-
-
-def _end_of(plan: Schedule) -> int:
-    return plan[-1].end if plan else 0
 
 
 def _needs_watching(handover: Handover) -> bool:

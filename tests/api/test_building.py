@@ -4,8 +4,9 @@ import pytest
 
 from tests.api.building import HOUR, METER, alerts, meters, read, replica, site, wait
 from tests.api.driving import FAIR, overloads
-from tests.api.garage import EVERY_CAR, POLICIES, L, U, hour, power
+from tests.api.garage import EVERY_CAR, POLICIES, Garage, L, U, hour, power
 from tests.support.client import at, energy, plan
+from tests.support.servers import server_in_thread
 
 CARS = "a", "b", "c"
 
@@ -225,3 +226,10 @@ def test_replicas_share_the_meter_and_it_survives_a_restart(database_url):
         assert (meters(new), read(new, 8, after=20)) == (before, 32)
         wait(new, 120)
         assert (len(alerts(new, "stale_meter")), sum(new.kw(*CARS))) == (1, pytest.approx(20, abs=0.3))
+
+
+def test_a_manual_clock_that_is_first_set_to_the_past_forgets_the_readings_ahead_of_it(sqlite_url):
+    with server_in_thread(sqlite_url) as url, Garage(url) as garage:
+        site(garage), read(garage, 30), garage.go(-50_000)
+        assert read(garage, 10, at=at(-50_000)) == 30
+        assert alerts(garage, "stale_meter") == []
