@@ -4,6 +4,7 @@ Compiling holds the interpreter in stretches, during which this process could no
 """
 
 import asyncio
+import gc
 import logging
 import os
 import subprocess
@@ -149,4 +150,5 @@ def _unannounced() -> Iterator[None]:
 
 if __name__ == "__main__":
     end_with(int(sys.argv[1]))
+    gc.set_threshold(100_000)  # compiling makes many objects and little garbage
     compile_engine()

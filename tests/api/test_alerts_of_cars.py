@@ -9,7 +9,7 @@ from tests.production.test_observability import metrics
 from tests.support.client import at, energy
 
 DEPOT = {"capacity_kw": 10, "preset": "live_site", "confirm_plans": False}
-TYPES = ["overload", "short_of_need", "shortfall", "not_drawing", "silent_charger"]
+TYPES = ["overload", "stale_meter", "short_of_need", "shortfall", "not_drawing", "silent_charger"]
 
 
 def read(api, id, **reading):

@@ -26,6 +26,7 @@ CHECKS = [not_a_server_error, status_code_conformance, content_type_conformance,
 STATIONS = {
     "plain": {},
     "lending": {"pull_forward": True, "policy": "forecast", "charger": {"unit": "A"}, "timezone": "Europe/Berlin"},
+    "metered": {"pull_forward": True, "site_meter": {"fallback_kw": 5}},
     "wired": {"charger": {"unit": "A"}, **FEATURES, "circuits": [{"id": "main", "max_amps": 80}]},
 }
 CARS = [f"{station}-{number}" for station in STATIONS for number in range(4)]
@@ -73,6 +74,9 @@ def cases(draw, operation, mode):
         case.body, case.query = anchored(case.body, draw), anchored(case.query, draw)
         if "{id}" in operation.path:
             case.path_parameters = {"id": draw(st.sampled_from(CARS if "requests" in operation.path else [*STATIONS]))}
+        if operation.label == "POST /stations/{id}/meter" and draw(st.booleans()):  # few bodies name just one meter
+            case.path_parameters = {"id": "metered"}
+            case.body = {draw(st.sampled_from(["other_kw", "grid_kw"])): draw(st.floats(-250, 250))}
     if is_long_wait((case.query or {}).get("wait")):
         case.query["wait"] = 0.01
     return case
