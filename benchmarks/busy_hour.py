@@ -70,12 +70,12 @@ def run() -> None:
     most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
     morning = Morning.live(AS_IN_THE_FIELD)
-    _search("35 kW, one worker on SQLite", partial(_trial, morning, _sqlite, 1), first=2000)
+    _search("35 kW, one worker on SQLite", partial(_trial, morning, _sqlite, 1), first=250)
     with servers.postgres() as cluster:
         if cluster:
             new_database = lambda: nullcontext(cluster.new_database())  # noqa: E731
-            _search("35 kW, two replicas on PostgreSQL", partial(_trial, morning, new_database, 2), first=500)
-    _search("100 kW, one worker on SQLite", partial(_trial, Morning.live(LIVE), _sqlite, 1), first=500)
+            _search("35 kW, two replicas on PostgreSQL", partial(_trial, morning, new_database, 2), first=125)
+    _search("100 kW, one worker on SQLite", partial(_trial, Morning.live(LIVE), _sqlite, 1), first=125)
 
 
 def _search(name: str, trial: Callable[[int], Outcome], *, first: int) -> None:
