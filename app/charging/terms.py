@@ -30,7 +30,7 @@ NEGLIGIBLE_JOULES = JOULES_PER_KWH // 20  # less than this is not worth a restar
 Line = Literal["L1", "L2", "L3"]
 LINES: tuple[Line, ...] = ("L1", "L2", "L3")
 Policy = Literal["threshold", "forecast", "first_come"]
-Reason = Literal["below_threshold", "no_capacity", "stay_too_short"]
+Reason = Literal["below_threshold", "no_capacity", "stay_too_short", "connector_taken"]
 
 
 @lru_cache(maxsize=256)
