@@ -10,6 +10,7 @@ from dataclasses import replace
 from app.charging import _needs, _search, _settling, metering, rollout, schedule
 from app.charging._building import Building
 from app.charging._search import Search
+from app.charging._tariff import Market
 from app.charging.booking import Booking, Change
 from app.charging.handover import Handover, Replaced, _after_replugging, _is_at_charger
 from app.charging.ledger import Ledger
@@ -38,9 +39,11 @@ class Plans:
         search: Search | None = None,
         settled_at: int = 0,
         building: Building | None = None,
+        market: Market | None = None,
     ) -> None:
         self.building = (building or Building()).as_of(terms, now)
-        terms = self.building.applied_to(terms)
+        self.market = market or (terms.tariff.market if terms.tariff else Market())
+        terms = self.building.applied_to(terms)._in_market(self.market)
         self.terms, self.prices, self.now, self.revise_at, self.cuts = terms, prices, now, revise_at, cuts
         self.bookings = {booking.id: booking for booking in bookings}  # in the order of admission
         self.touched: dict[str, Booking] = {}  # what the caller has yet to store

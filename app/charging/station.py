@@ -10,6 +10,7 @@ from app.charging import _activity, _settling, amending, limits, metering, sched
 from app.charging._building import Building
 from app.charging._rating import Rating
 from app.charging._signs import Signs
+from app.charging._tariff import Market
 from app.charging.amending import Refused as Refused
 from app.charging.booking import Booking, Reading, Status
 from app.charging.engine.rows import HELD, PLANNED
@@ -195,7 +196,7 @@ class Station(Plans):
     def reconfigure(self, terms: Terms, prices: Prices) -> None:
         """Take new settings or limits. Plans move only as far as the capacity makes them."""
         self.building = self.building.at(terms, self.now)
-        old, terms = self.terms, self.building.applied_to(terms)
+        old, terms = self.terms, self.building.applied_to(terms)._in_market(self.market)
         if (terms, prices) == (old, self.prices):
             return
         self._drop_ledger()
@@ -218,6 +219,11 @@ class Station(Plans):
     def reprice(self, prices: Prices) -> None:
         self._drop_ledger()
         self.prices = prices
+
+    def _take_market(self, market: Market) -> None:
+        """Take new prices, or a higher peak that the month has paid for."""
+        self.market = market
+        self.reconfigure(self.terms, self.prices)
 
     def _follow(self, building: Building) -> bool:
         """Take what the meters now say. Says whether plans had to be revised for that."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
 from functools import lru_cache
 from typing import Literal, NamedTuple
@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.charging._other_load import SITE, OtherLoad, Place
+from app.charging._tariff import Market, Tariff
 
 JOULES_PER_KWH = 3_600_000
 LEAST_AMPS = 6
@@ -197,6 +198,7 @@ class Terms:
     settle_seconds: int = 0
     others: tuple[OtherLoad, ...] = ()  # one for each limit that has a meter
     steady_until: int = 0  # other load has just risen, and until then cars are slowed rather than stopped
+    tariff: Tariff | None = None  # with none, energy is free
 
     @property
     def gamma(self) -> float:
@@ -209,6 +211,11 @@ class Terms:
     def capacities(self, starts: NDArray[np.int64], ends: NDArray[np.int64]) -> NDArray[np.int64]:
         """The least that the cars can count on, at any instant of each of these consecutive intervals."""
         return self._left(SITE, self._site_limits(starts, ends), starts, ends)[0]
+
+    def _in_market(self, market: Market) -> "Terms":
+        if self.tariff is None or self.tariff.market == market:
+            return self
+        return replace(self, tariff=self.tariff._replace(market=market))
 
     def _site_limits(self, starts: NDArray[np.int64], ends: NDArray[np.int64]) -> NDArray[np.int64]:
         return lowest(self.capacity, [limit[:4] for limit in self.limits if not limit.circuit], starts, ends)
