@@ -15,7 +15,7 @@ ALL_DAYS, ALL_MONTHS = tuple(range(7)), tuple(range(1, 13))
 
 
 class TimeOfUse(NamedTuple):
-    """A surcharge in local time. One that ends no later than it starts crosses midnight, and belongs to its first day."""
+    """A surcharge in local time. One that crosses midnight belongs to the day on which it starts."""
 
     start: int  # seconds after midnight
     end: int

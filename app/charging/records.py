@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from app.charging._thrift import Thrift
 from app.charging.engine.book import CAR, DRAWING, NEVER, SITE
 from app.charging.engine.lending import plans
 from app.charging.engine.rows import HELD, PLANNED, START, Runs
@@ -28,6 +29,7 @@ class Prices(NamedTuple):
 
     alpha: float = 1.0
     forecast: Forecast | None = None
+    thrift: Thrift | None = None
 
 
 class Decision(NamedTuple):

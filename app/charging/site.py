@@ -259,6 +259,11 @@ class Site:
         self._run(events.REARRANGE)
         return None if (number := int(self._state["searching"])) == NOBODY else number
 
+    def _drawn(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """The edges of the slots that have run or are running, and the joules that the cars took in each."""
+        slots = self._tables.slots[: self._state["running"] + 1]
+        return np.append(slots["start"], slots["end"][-1]), slots["drawn"].copy()
+
     def _forget_pledges(self, start: int, end: int) -> None:
         """Where nothing is held any more. The guard then has to pay for them again, so its bound still holds."""
         slots = self._binder.slots_until(end)

@@ -80,6 +80,7 @@ class Slot(Load, Span, Protocol):
 
     forecast: float  # ln(price / L) at the reference utilization
     pledged: float  # the guard's credit per kWh of capacity
+    drawn: int  # the joules that cars have taken in it since the book was opened
     first_load: int  # of those on the tapped limits. Slots that no car has asked for have none, and 0 here
 
 

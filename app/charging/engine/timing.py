@@ -41,6 +41,7 @@ def _charge(book: Book, car: Car, until: int) -> None:
     cell, start = cell_of(book, car, book.running), start_in(book, car, book.running)
     end = max(start, min(until, car.stops_at, car.gone_at)) if cell.planned else start
     energy = 0 if car.rest else cell.planned * (end - start)
+    book.slots[book.running].drawn += max(0, min(energy, car.need - car.taken))
     car.owed, car.wanted, car.taken = max(0, car.owed - energy), max(0, car.wanted - energy), car.taken + energy
     car.reserved -= cell.held * max(0, min(until, car.departure) - start)
     car.on, car.since = switched(car.on, car.since, start, end, until)
