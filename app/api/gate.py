@@ -20,6 +20,7 @@ from app.schemas.problems import Problem
 from app.store.database import Unavailable
 
 LARGEST_BODY = 128 * 1024
+_LARGEST_STATION = 1024 * 1024  # it may list thousands of connectors
 LARGEST_SIMULATION = 16 * 1024 * 1024
 MOST_LARGE_BODIES = 4  # at once, which bounds the memory that they take
 BODY_SECONDS = 30
@@ -76,7 +77,7 @@ class Gate:
         if (startup := scope["state"]["runtime"].startup).steps and _needs_engine(route_path(scope)):
             await startup.wait()
         if route_path(scope) != "/simulate":
-            await self._app(scope, await _buffered(scope, headers, receive, LARGEST_BODY), send)
+            await self._app(scope, await _buffered(scope, headers, receive, _largest_body(scope)), send)
             return
         if self._large_bodies >= MOST_LARGE_BODIES:
             raise Problem(503, "simulator_busy", "too many simulations are being sent or run")
@@ -85,6 +86,11 @@ class Gate:
             await self._app(scope, await _buffered(scope, headers, receive, LARGEST_SIMULATION), send)
         finally:
             self._large_bodies -= 1
+
+
+def _largest_body(scope: Scope) -> int:
+    is_station = scope["method"] in ("PUT", "PATCH") and route_path(scope).rpartition("/")[0] == "/stations"
+    return _LARGEST_STATION if is_station else LARGEST_BODY
 
 
 def _needs_engine(path: str) -> bool:

@@ -24,7 +24,7 @@ RequestId = Annotated[PathId, Path(openapi_examples=examples.REQUEST_ID)]
     status_code=201,
     response_model=RequestRecord,
     responses={
-        200: {"model": RequestRecord, "description": "A retry: nothing more was reserved"},
+        200: {"model": RequestRecord, "description": "A retry, or a booking that its car has taken over"},
         **responses(404, 409),
     },
 )
@@ -56,6 +56,7 @@ async def list_requests(
     since: Annotated[Time | None, Query(alias="from", description="Decided at this time or later")] = None,
     until: Annotated[Time | None, Query(alias="to", description="Decided before this time")] = None,
     search: Annotated[SearchText | None, Query(description="Text within the id or a value of the metadata")] = None,
+    connector: Annotated[IdText | None, Query(description="The id of the connector, such as `CP1/1`")] = None,
 ) -> Response:
     """The requests that match all the filters given, in the order of decision."""
     runtime, newest_first = runtime_of(call), order == "newest"
@@ -71,6 +72,7 @@ async def list_requests(
             since=since,
             until=until,
             search=search,
+            connector=connector,
         )
     )
 

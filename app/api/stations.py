@@ -26,7 +26,7 @@ StationId = Annotated[PathId, Path(openapi_examples=examples.STATION_ID)]
     "/stations/{id}",
     summary="Create or replace a station",
     response_model=StationRecord,
-    responses={201: {"model": StationRecord, "description": "Created"}},
+    responses={201: {"model": StationRecord, "description": "Created"}, **responses(409)},
 )
 async def put_station(
     call: Request, id: StationId, settings: Annotated[StationBody, Body(openapi_examples=examples.STATION)]
@@ -36,7 +36,9 @@ async def put_station(
     return reply(record, 201 if is_new else 200)
 
 
-@router.patch("/stations/{id}", summary="Change some settings", response_model=StationRecord, responses=responses(404))
+@router.patch(
+    "/stations/{id}", summary="Change some settings", response_model=StationRecord, responses=responses(404, 409)
+)
 async def patch_station(
     call: Request, id: StationId, patch: Annotated[StationPatch, Body(openapi_examples=examples.STATION_PATCH)]
 ) -> Response:

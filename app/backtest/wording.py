@@ -54,7 +54,7 @@ def settings_body(outcome: Outcome) -> dict[str, Any] | None:
     """The station as it was replayed. A backtest knows nothing of wiring or of confirmations."""
     if not outcome.settings:
         return None
-    return outcome.settings.model_dump(exclude_none=True, exclude={"circuits", "confirm_plans"})
+    return outcome.settings.model_dump(exclude_none=True, exclude={"circuits", "connectors", "confirm_plans"})
 
 
 def patch_texts(scenario: Scenario, comparison: Comparison) -> Iterator[tuple[str, str]]:

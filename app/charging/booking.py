@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
+from app.charging._claim import Claim
 from app.charging._original import Original
 from app.charging._rating import Rating
 from app.charging._share import Share
@@ -85,6 +86,10 @@ class Booking(NamedTuple):
     cushion: tuple[int, int] = (0, 0)  # joules that are planned beyond what it is owed, and beyond what it wants
     allowance: int = 0  # joules that are reserved to make up for settling
     activity: Activity | None = None
+    connector: str | None = None
+    tag: str | None = None
+    claim: Claim | None = None  # once its car has taken it over
+    car_phases: int | None = None  # if it has more than its connector
 
     @property
     def promised(self) -> int:

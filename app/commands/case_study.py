@@ -71,7 +71,7 @@ def _document(study: "Study", results: "Results") -> dict[str, Any]:
         "seed": study.seed,
         "solved_exactly": results.solved_exactly,
         "clipped": {reason: group.count for reason, group in study.clipped.items()},
-        "station": study.station.model_dump(exclude={"charger", "learner"}),
+        "station": study.station.model_dump(exclude={"charger", "connectors", "learner"}),
         "policies": {name: results.summary(name)._asdict() for name in LABELS},
         "paper": {name: summary._asdict() for name, summary in PAPER.items()},
     }

@@ -37,6 +37,13 @@ class CircuitRecord(TypedDict):
     meter: NotRequired[Annotated[dict[str, float], about("Its meter's settings. Absent if it has none.")]]
 
 
+class ConnectorRecord(TypedDict):
+    id: Annotated[str, about("The charger's OCPP identity, a slash and the connector's number.")]
+    circuit: Annotated[str | None, about("The circuit that it hangs on, if that was given.")]
+    lines: Annotated[list[Line] | None, about("The lines that feed its first, second and third phase, if known.")]
+    max_power_kw: Annotated[float | None, about("Its rating on all its phases together, if it has one.")]
+
+
 class Guarantee(TypedDict):
     """Worst-case bounds on hindsight value over earned value. They have conditions: see docs/theory.md.
 
@@ -81,6 +88,7 @@ class StationRecord(TypedDict):
     settle_seconds: Annotated[int, about("How much later power that one car gives up reaches another.")]
     site_meter: Annotated[dict[str, float] | None, about("The settings of the meter on its connection, if any.")]
     circuits: Annotated[list[CircuitRecord], about("The fuses and cabinets behind the grid connection.")]
+    connectors: Annotated[list[ConnectorRecord], about("Where cars plug in.")]
     current_alpha: Annotated[float, about("Today's α: how steeply prices rise as a slot fills.")]
     has_forecast: Annotated[bool, about("Whether a learned forecast sets the prices.")]
     guarantee: Annotated[Guarantee, about("How far earnings can fall behind hindsight, at worst.")]
@@ -116,6 +124,8 @@ class Answer(TypedDict):
     charger: Annotated[ChargerRecord | None, about("What its charger can follow, if that was described.")]
     circuit: Annotated[str | None, about("The circuit that its charger hangs on, if there is one.")]
     lines: Annotated[list[Line] | None, about("The lines that it draws from. If null, it counts on all three.")]
+    connector: Annotated[str | None, about("The connector that it is on, if it named one.")]
+    tag: Annotated[str | None, about("The driver's OCPP id tag, if it was given.")]
     admitted: Annotated[bool, about("The decision. It never changes.")]
     promised_kwh: Annotated[float, about("The energy that is guaranteed by the departure.")]
     reason: Annotated[Reason | None, about("Why it was rejected. Null if it was admitted.")]

@@ -14,6 +14,7 @@ from app.charging._rating import Rating
 from app.charging._signs import State
 from app.charging.terms import UNSTATED, Charger, Outlet, Power, Request
 from app.schemas import _ratings
+from app.schemas._connectors import Tag
 from app.schemas._readings import LineAmps
 from app.schemas.circuits import Lines, check_lines, lines_agree, outlet_of
 from app.schemas.fields import (
@@ -61,6 +62,10 @@ class Stay(Input):
     """The circuit that its charger hangs on. Required if the station has several."""
     lines: Lines | None = None
     """The lines of the supply that it draws from. By default, it counts on all three."""
+    connector: Id | None = None
+    """One of the station's `connectors`. The circuit, the lines and the maximum power follow from it."""
+    tag: Tag | None = None
+    """The driver's OCPP id tag, in any case. A car that plugs in takes over the connector's booking with its tag."""
 
     def resolve(self, station: StationSettings, *, now: int, value: float | None) -> tuple[Request, Charger | None]:
         self._check(station, value)
@@ -138,6 +143,8 @@ class ChargeRequest(Stay):
         if any(it is not None for it in later):
             meaning += later
         meaning += ["needs_all"] * self.needs_all
+        if self.connector or self.tag:
+            meaning.append({"connector": self.connector, "tag": self.tag and self.tag.casefold()})
         return hashlib.blake2b(orjson.dumps(meaning), digest_size=12).hexdigest()
 
 
@@ -166,6 +173,8 @@ class Amendment(Input):
     """The circuit that its charger really hangs on."""
     lines: Lines | None = None
     """The lines of the supply that it really draws from."""
+    connector: Id | None = None
+    """The connector to move to. It is refused if another stay is in the way there."""
 
     def applied_to(self, request: Request, zone: ZoneInfo, *, now: int, may_have_drawn: bool = True) -> Request:
         """The request with its new times, energy and value."""

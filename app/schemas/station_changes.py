@@ -49,7 +49,7 @@ class SiteMeterPatch(_all_optional(SiteMeter)):  # type: ignore[misc]
 
 
 class StationPatch(_WithPreset, _RestOfRecord, _all_optional(StationSettings)):  # type: ignore[misc]
-    """The settings to change. Null clears `max_power_kw`, `charger` or `site_meter`. `circuits` is replaced whole."""
+    """The settings to change. Null clears `max_power_kw`, `charger` or `site_meter`. A list is replaced whole."""
 
     charger: ChargerPatch | None = None
     """What changes about the chargers. Null removes their description."""

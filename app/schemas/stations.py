@@ -1,7 +1,7 @@
 """A station's settings and limits, as users send them."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
@@ -11,6 +11,7 @@ from app.algorithms.learners import LearnerName
 from app.algorithms.threshold import alpha_interval
 from app.charging.terms import Charger, Limit, Line, Policy, Power, Terms, joules, watts_at_most
 from app.schemas import circuits as wiring
+from app.schemas._connectors import MOST_CONNECTORS, ConnectorSettings, check_connectors
 from app.schemas._meters import SiteMeter, check_unit
 from app.schemas.circuits import MOST_CIRCUITS, Amps, CircuitSettings
 from app.schemas.fields import (
@@ -110,6 +111,10 @@ class StationSettings(Input):
     """Power that one car gives up reaches another only this much later, since a car takes a while to obey."""
     site_meter: SiteMeter | None = None
     """If a building shares the connection. Its readings go to `/stations/{id}/meter`."""
+    connectors: Annotated[list[ConnectorSettings], Field(max_length=MOST_CONNECTORS, fail_fast=True)] = Field(
+        default_factory=list
+    )
+    """Where cars plug in. A request may then name its `connector` in place of the wiring."""
 
     @field_validator("max_value_per_kwh")
     @classmethod
@@ -126,6 +131,7 @@ class StationSettings(Input):
         if self.site_meter:
             check_unit("site_meter", self.site_meter, self.capacity_kw, "W")
         wiring.check_wiring(self.circuits, has_voltage=self.supply is not None, slot_minutes=self.slot_minutes)
+        check_connectors(self.connectors, self.circuits, self.supply, self.capacity_kw)
         interval = alpha_interval(self.phi, self.terms().gamma)
         if self.alpha not in interval:
             ends = f"{interval.low:.6f} to {interval.high:.6f}" if interval.high else f"{interval.low:.6f} and up"
@@ -135,6 +141,10 @@ class StationSettings(Input):
     def supply(self) -> Charger | None:
         """The charger from which the supply's voltage is known, which a DC charger does not tell."""
         return self.charger.charger() if self.charger and self.charger.phases else None
+
+    @cached_property
+    def _connectors_by_id(self) -> dict[str, ConnectorSettings]:
+        return {it.id: it for it in self.connectors}
 
     @property
     def serves_every_car(self) -> bool:

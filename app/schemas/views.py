@@ -12,11 +12,13 @@ from app.charging.schedule import Schedule, energy_after
 from app.charging.terms import JOULES_PER_KWH, Charger, Request, Terms, joules
 from app.charging.wiring import Gauge
 from app.schemas import _units
+from app.schemas._connectors import ConnectorSettings
 from app.schemas.circuits import CircuitSettings
 from app.schemas.replies import (
     Answer,
     ChargerRecord,
     CircuitRecord,
+    ConnectorRecord,
     Guarantee,
     Obstacle,
     OriginalRecord,
@@ -68,6 +70,8 @@ def answer_of(station_id: str, booking: Booking) -> Answer:
         "charger": _charger(booking.charger),
         "circuit": request.outlet.circuit,
         "lines": list(request.outlet.lines) or None,
+        "connector": booking.connector,
+        "tag": booking.tag,
         "admitted": decision.admitted,
         "promised_kwh": promised_kwh(booking),
         "reason": decision.reason,
@@ -161,6 +165,7 @@ def station_record(id: str, settings: StationSettings, prices: Prices) -> Statio
         "settle_seconds": settings.settle_seconds,
         "site_meter": settings.site_meter.model_dump() if settings.site_meter else None,
         "circuits": list(map(_circuit, settings.circuits)),
+        "connectors": list(map(_connector, settings.connectors)),
         "current_alpha": prices.alpha,
         "has_forecast": settings.policy == "forecast" and prices.forecast is not None,
         "guarantee": guarantee(settings.terms(), prices.alpha),
@@ -188,6 +193,10 @@ def guarantee(terms: Terms, alpha: float) -> Guarantee:
 def _circuit(it: CircuitSettings) -> CircuitRecord:
     record: CircuitRecord = {"id": it.id, "parent": it.parent, "max_amps": it.max_amps, "max_kw": it.max_kw}
     return {**record, "meter": it.meter.model_dump()} if it.meter else record
+
+
+def _connector(it: ConnectorSettings) -> ConnectorRecord:
+    return {"id": it.id, "circuit": it.circuit, "lines": it.lines, "max_power_kw": it.max_power_kw}
 
 
 def _charger(charger: Charger | None) -> ChargerRecord | None:

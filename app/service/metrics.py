@@ -4,12 +4,13 @@ import os
 from collections.abc import Iterable, Mapping
 from functools import cache
 from itertools import islice
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest, multiprocess
 from prometheus_client.core import GaugeMetricFamily
 
-from app.charging.records import REASONS, Decision
+from app.charging.records import Decision
+from app.charging.terms import Reason
 
 SHARED_DIRECTORY = "PROMETHEUS_MULTIPROC_DIR"
 LATENCY_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 60)
@@ -54,7 +55,7 @@ class Metrics:
     def __init__(self) -> None:
         registry = self._registry = CollectorRegistry()
         decisions = Counter("ampgate_decisions", "Requests decided, by reason", ["reason"], registry=registry)
-        self._decisions = {reason: decisions.labels(reason or "admitted") for reason in REASONS}
+        self._decisions = {reason: decisions.labels(reason or "admitted") for reason in (None, *get_args(Reason))}
         self._overrides = Counter(
             "ampgate_guard_overrides", "Decisions in which the guard overruled", registry=registry
         )

@@ -28,7 +28,7 @@ async def get(
             raise requests.wrong_status(booking, booking.status)
         if change is not None:
             booking = _as_of_change(connection, booking, change)
-        described = settings_of(connection, station_id)[0].charger
+        described = None if booking.charger else settings_of(connection, station_id)[0].charger
         charger = booking.charger or (described.charger() if described else None)
         now, min_power = runtime.clock.now(connection), booking.request.power.least
         # OCPP 2.0.1 allows a transaction one profile id, however often its request is cancelled and made again.

@@ -17,17 +17,17 @@ from app.charging.metering import Implausible
 from app.charging.records import Decision
 from app.charging.station import Refused, Station
 from app.charging.terms import JOULES_PER_KWH
-from app.schemas import _ratings, _readings, _units, views
+from app.schemas import _plugging, _readings, _units, views
 from app.schemas.fields import MOST_KWH, instant, time_range
 from app.schemas.problems import Problem, invalid_field
 from app.schemas.replies import FinishedRecord, Page, Quote, RequestRecord
 from app.schemas.requests import Amendment, ChargeRequest, Confirmation, Departure, MeterReading, QuoteRequest
 from app.schemas.stations import ChargerSettings
-from app.service import _recounting, erasing, paging
+from app.service import _connectors, _recounting, erasing, paging
 from app.service.runtime import Runtime
 from app.service.stations import settings_of
-from app.service.writer import Turn
-from app.store import bookings
+from app.service.writer import Turn, no_such_station
+from app.store import bookings, stations
 from app.store.bookings import Found, Narrowing, Position
 from app.store.stations import StoredStation
 
@@ -43,9 +43,13 @@ async def submit(runtime: Runtime, body: ChargeRequest) -> tuple[RequestRecord, 
                 raise _id_conflict(id)
             return earlier.booking, turn.now, False, turn.unit.station(body.station_id)
         station = turn.station(body.station_id)
-        request, charger = body.resolve(station.settings, now=station.live.now, value=body.value)
-        rating = _ratings.worth_keeping(body.max_power_kw, charger)
-        booking = station.live.admit(id, fingerprint, request, charger, body.metadata, rating)
+        if taken := _connectors.taken_over_before(turn.unit.connection, station, body):
+            if taken.claim and taken.claim.fingerprint != fingerprint:
+                raise _id_conflict(id)
+            return taken, turn.now, False, station
+        if taken := _connectors.take_over(station, body):
+            return taken, turn.now, False, station
+        booking = _connectors.admit(station, id, fingerprint, body)
         turn.unit.add(station, booking)
         return booking, turn.now, True, station
 
@@ -62,10 +66,12 @@ async def quote(runtime: Runtime, body: QuoteRequest) -> Quote:
         live, settings = station.live, station.settings
         asks_the_price = body.value is None and body.value_per_kwh is None and not settings.serves_every_car
         most = settings.max_value_per_kwh * (body.energy_kwh or 0)
-        request, charger = body.resolve(settings, now=live.now, value=most if asks_the_price else body.value)
+        value = most if asks_the_price else body.value
+        request, charger, _ = _plugging.resolved(body, settings, now=live.now, value=value)
         if asks_the_price and (least := live.quote(request)[0].threshold_value) is not None:
             request = request._replace(value=least)
-        answer = views.answer_of(station.id, live.preview(request, charger))
+        booking = _connectors.preview(live, body, request, charger)
+        request, answer = booking.request, views.answer_of(station.id, booking)
         answer = _units.noted(answer, _units.of_request(request, body.max_power_kw, settings.capacity_kw))
         if asks_the_price:
             return {**answer, "value": None, "value_per_kwh": None}
@@ -92,11 +98,15 @@ async def page(
     since: datetime | None = None,
     until: datetime | None = None,
     search: str | None = None,
+    connector: str | None = None,
 ) -> Page[RequestRecord]:
     after = Position(*paging.decode(cursor, int, int)) if cursor else None
 
     def query(connection: Connection) -> Page[RequestRecord]:
-        zone = ZoneInfo("UTC" if station_id is None else settings_of(connection, station_id)[0].timezone)
+        if station_id is not None and not stations.existing(connection, [station_id]):
+            raise no_such_station(station_id)
+        # Settings with thousands of connectors are slow to read, so they are read only if there are times to place.
+        zone = ZoneInfo(settings_of(connection, station_id)[0].timezone if station_id and (since or until) else "UTC")
         now = runtime.clock.now(connection)
         rows = bookings.page(
             connection,
@@ -107,7 +117,7 @@ async def page(
             newest_first=newest_first,
             limit=limit + 1,
             unconfirmed=unconfirmed,
-            narrowing=Narrowing(*time_range(since, until, zone), search),
+            narrowing=Narrowing(*time_range(since, until, zone), search, connector),
         )
         return paging.page_of(
             rows, limit, view=lambda row: views.request_record(*row[1], now), position=lambda row: row[0]
@@ -239,22 +249,23 @@ def _on_lines_in_use(station: StoredStation, booking: Booking, reading: MeterRea
     if old and not (len(lines) == 2 == len(booking.request.outlet.lines) and old.phases == 1):
         charger = ChargerSettings(**asdict(old) | {"phases": len(lines)})
     with suppress(Problem):  # the car has shown that it charges so, whatever its stated minimum says
-        return _amended(station, booking, Amendment(charger=charger, lines=lines), [])
-    return _amended(station, booking, Amendment(charger=charger, lines=lines, min_power_kw=0), [])
+        return _amended(station, booking, Amendment(charger=charger, lines=lines), [], is_measured=True)
+    return _amended(station, booking, Amendment(charger=charger, lines=lines, min_power_kw=0), [], is_measured=True)
 
 
-def _amended(station: StoredStation, booking: Booking, body: Amendment, warnings: list[str]) -> Booking:
+def _amended(
+    station: StoredStation, booking: Booking, body: Amendment, warnings: list[str], *, is_measured: bool = False
+) -> Booking:
     live, settings = station.live, station.settings
     has_drawn = bool(booking.reading and booking.reading.delivered)
     request = body.applied_to(booking.request, live.terms.zone, now=live.now, may_have_drawn=has_drawn)
-    request, charger = body.placed(request, booking.charger, settings, booking.rating)
-    if body.max_power_kw or charger != booking.charger:
-        booking = booking._replace(rating=body.rated(booking.request, booking.charger, settings, booking.rating))
+    placed, request, charger = _plugging.placed(body, booking, request, settings, is_measured=is_measured)
     if body.metadata is not None:
-        booking = booking._replace(metadata=body.metadata)
+        placed = placed._replace(metadata=body.metadata)
     warnings[:] = _units.of_request(request, body.max_power_kw, settings.capacity_kw)
     try:
-        return live.amend(booking, request, charger, again=body.states_terms)
+        _connectors.check_free(live, booking, placed.connector, request)
+        return live.amend(placed, request, charger, again=body.states_terms)
     except Refused as refusal:
         raise _refusal(refusal.decision, warnings) from None
 

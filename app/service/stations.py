@@ -12,7 +12,7 @@ from app.schemas import _units, station_changes, views
 from app.schemas.replies import DayRecord, LimitRecord, LimitsRecord, OverloadRecord, Page, StationRecord
 from app.schemas.station_changes import StationPatch
 from app.schemas.stations import CapacityLimits, StationSettings
-from app.service import _limits, _recounting, erasing, paging
+from app.service import _connectors, _limits, _recounting, erasing, paging
 from app.service.runtime import Runtime
 from app.service.writer import Turn, no_such_station
 from app.store import _days, alerts, bookings, lessons, stations
@@ -140,7 +140,9 @@ def _change_settings(turn: Turn, station: StoredStation, settings: StationSettin
     connection, old, live = turn.unit.connection, station.settings, station.live
     restarts = settings.learner == "off" or settings.alpha != old.alpha
     prices = live.prices._replace(alpha=_allowed(settings, settings.alpha if restarts else live.prices.alpha))
+    amendments = _connectors.rewired(station, settings)
     live.reconfigure(settings.terms(live.terms.limits), prices)
+    _connectors.apply(live, amendments)
     station.settings = settings
     if settings.timezone != old.timezone:
         schedule_learning(connection, station, turn.unit.first_added_to(station))

@@ -88,6 +88,7 @@ def _read_day(
         terms = _load_history.for_lesson(terms, history, start, end)
     # A cancelled request was never demand, so it neither earns nor competes. Pro rata, what it took until then does.
     counted = [it for it in asked if it.status != "cancelled" or (it.request.partial and it.schedule)]
+    counted = [it for it in counted if it.decision.reason != "connector_taken"]  # no price would have admitted it
     parked = [(it, at) for it in earlier if (it.ends_at or 0) > start and (at := _at(it, start)).wanted]
     carried = _as_seen([booking for booking, _ in parked], [progress for _, progress in parked], end)
     requests = _as_seen(counted, [_as_asked(booking) for booking in counted], end)

@@ -44,6 +44,7 @@ class Narrowing(NamedTuple):
     since: int | None = None
     until: int | None = None
     text: str | None = None
+    connector: str | None = None
 
 
 def find(connection: Connection, ids: Collection[str]) -> dict[str, Found]:
@@ -70,7 +71,8 @@ def page(
 ) -> list[tuple[Position, Found]]:
     """In the order of decision. Within a station that is also the order of time, which has the index."""
     order: list[ColumnElement[int]] = [requests.c.seq] if station_id is None else [requests.c.asked_at, requests.c.seq]
-    if unconfirmed:  # they are few, and adding 0 keeps the planner from walking the whole history to find them in order
+    are_few = unconfirmed or (status == "admitted" and narrowing and narrowing.connector)
+    if are_few:  # adding 0 keeps the planner from walking the whole history to find them in order
         order = [it + 0 for it in order]
     query = select(requests).order_by(*(it.desc() if newest_first else it for it in order)).limit(limit)
     if station_id is not None:
@@ -107,6 +109,12 @@ def asked_between(connection: Connection, station_id: str, start: int, end: int)
     return _of_station(connection, station_id, requests.c.asked_at >= start, requests.c.asked_at < end)
 
 
+def claimed_by(connection: Connection, station_id: str, id: str, *, ended_from: int) -> Booking | None:
+    """The booking that a request with this id took over."""
+    is_claimed = requests.c.details[("claim", 0)].as_string() == id
+    return next(iter(_of_station(connection, station_id, requests.c.ends_at >= ended_from, is_claimed)), None)
+
+
 def first_asked_from(connection: Connection, station_id: str, moment: int) -> int | None:
     query = select(func.min(requests.c.asked_at)).where(
         requests.c.station_id == station_id, requests.c.asked_at >= moment
@@ -141,7 +149,9 @@ def is_in_handover(now: int) -> ColumnElement[bool]:
 
 
 def _conditions(narrowing: Narrowing, dialect: str) -> Iterator[ColumnElement[bool]]:
-    since, until, text = narrowing
+    since, until, text, connector = narrowing
+    if connector is not None:
+        yield requests.c.details["connector"].as_string() == connector
     if since is not None:
         yield requests.c.asked_at >= since
     if until is not None:

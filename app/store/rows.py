@@ -7,6 +7,7 @@ from typing import Any
 from sqlalchemy import Row
 
 from app.charging import _attention
+from app.charging._claim import Claim
 from app.charging._original import Original
 from app.charging._rating import Rating
 from app.charging._share import Share
@@ -22,6 +23,7 @@ from app.charging.wiring import Gauge
 # By its name in a row's `details`: where a booking has it, and what it is when left out.
 _DETAILS = {
     **{name: (name, None) for name in ("offer_value", "reading_stamp", "intake", "original", "amended_at", "rating")},
+    **{name: (name, None) for name in ("connector", "tag", "claim", "car_phases")},
     "counted": ("counted", None),
     "activity": ("activity", None),
     "margin": ("margin", 0),
@@ -78,6 +80,10 @@ def booking_from(row: Row[Any]) -> Booking:
         activity=Activity(*details["activity"]) if "activity" in details else None,
         resolution=_Resolution(*details.get("resolution", ())),
         cushion=tuple(details.get("cushion", (0, 0))),
+        connector=details.get("connector"),
+        tag=details.get("tag"),
+        claim=Claim(*details["claim"]) if "claim" in details else None,
+        car_phases=details.get("car_phases"),
     )
 
 

@@ -30,6 +30,7 @@ def test_a_station_has_its_defaults_and_its_guarantee(api):
         "settle_seconds": 0,
         "site_meter": None,
         "circuits": [],
+        "connectors": [],
         "current_alpha": 1,
         "has_forecast": False,
         "guarantee": station["guarantee"],

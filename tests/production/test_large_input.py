@@ -85,12 +85,14 @@ def test_the_cap_on_headers_applies_to_each_call_and_not_to_the_connection(serve
 
 
 @pytest.mark.parametrize("chunked", [False, True])
-@pytest.mark.parametrize(("size", "accepted"), [(128 * 1024, True), (128 * 1024 + 1, False)])
-def test_the_cap_on_bodies_is_exact(server, chunked, size, accepted):
-    content = json.dumps(STATION).encode().ljust(size)
+@pytest.mark.parametrize("excess", [0, 1])
+@pytest.mark.parametrize(("path", "body", "kib"), [("", STATION, 1024), ("/limits", {"limits": []}, 128)])
+def test_the_cap_on_bodies_is_exact(server, chunked, excess, path, body, kib):
+    content = json.dumps(body).encode().ljust(kib * 1024 + excess)
     with Client(server.url) as api:
-        reply = api.put("/stations/padded", content=iter([content]) if chunked else content, headers=JSON)
-    assert reply.status_code in ((200, 201) if accepted else (413,))
+        api.ok("PUT", "/stations/padded", STATION)
+        reply = api.put(f"/stations/padded{path}", content=iter([content]) if chunked else content, headers=JSON)
+    assert reply.status_code == (413 if excess else 200)
 
 
 @pytest.mark.parametrize(("path", "depth"), [("/requests", 20_000), ("/simulate", 2_000_000)])

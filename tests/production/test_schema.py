@@ -54,6 +54,7 @@ PLAUSIBLE = {
     "at": times(-1, 0),
     "transaction_id": st.just("7"),
     "circuit": st.sampled_from([None, "main"]),
+    "connector": st.sampled_from([None, None, "CP1/1"]),
     "revision": st.integers(1, 2),
 }
 
@@ -77,6 +78,9 @@ def cases(draw, operation, mode):
         if operation.label == "POST /stations/{id}/meter" and draw(st.booleans()):  # few bodies name just one meter
             case.path_parameters = {"id": "metered"}
             case.body = {draw(st.sampled_from(["other_kw", "grid_kw"])): draw(st.floats(-250, 250))}
+        if operation.label in ("POST /requests", "POST /quotes") and draw(st.booleans()):  # few of many fields agree
+            stay = {name: draw(PLAUSIBLE[name]) for name in ("station_id", "departure", "connector")}
+            case.body = stay | {"energy_kwh": draw(st.floats(0.001, 100)), "value": draw(st.floats(0, 100))}
     if is_long_wait((case.query or {}).get("wait")):
         case.query["wait"] = 0.01
     return case
@@ -114,7 +118,7 @@ def turn(operation):
 @pytest.mark.any_database
 def test_no_input_gets_a_500_or_a_reply_outside_the_schema(api, caplog):
     for id, station in STATIONS.items():
-        api.station(id, capacity_kw=50, max_power_kw=11, **station)
+        api.station(id, capacity_kw=50, max_power_kw=11, connectors=[{"id": "CP1/1"}], **station)
     for id in CARS:
         assert api.ask(0, 8, 20, id=id, station_id=id.partition("-")[0])["admitted"]
     schema = schemathesis.openapi.from_url(f"{api.base_url}/openapi.json")

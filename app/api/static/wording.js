@@ -47,6 +47,7 @@ export function decision(request) {
 }
 
 function rejection(request) {
+  if (request.reason === "connector_taken") return `Connector ${request.connector} was taken`;
   if (request.reason === "below_threshold") {
     const { needed, offered } = values(request);
     return needed ? `Value too low: needed ${needed}, offered ${offered}` : "Value too low";

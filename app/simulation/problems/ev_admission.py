@@ -17,7 +17,7 @@ from app.charging.replay import by_day
 from app.charging.site import Site
 from app.charging.terms import Request, Terms, joules
 from app.charging.wiring import Wiring
-from app.schemas import views
+from app.schemas import _plugging, views
 from app.schemas.fields import Id, Input, Time, Value, instant
 from app.schemas.problems import Problem, invalid_field
 from app.schemas.requests import DAY, Stay
@@ -140,7 +140,7 @@ class EvSimulation(Simulation):
     def _resolve(self, request: SimulatedRequest, terms: Terms, where: str) -> Request:
         try:
             now = instant(request.arrival, terms.zone, "arrival", round_up=True)
-            resolved = request.resolve(self.station, now=now, value=request.value)[0]
+            resolved = _plugging.resolved(request, self.station, now=now, value=request.value)[0]
             return resolved._replace(left_at=resolved.departure or None)
         except Problem as problem:
             raise invalid_field(
