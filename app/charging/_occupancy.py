@@ -33,7 +33,7 @@ def is_taken(others: Iterable[Booking], request: Request, now: int, *, held: Boo
 def booking_for(tag: str, booked: list[Booking], now: int) -> Booking | None:
     """The one that a car with this tag takes over now. An early car cannot, if another stay lies in between."""
     waiting = [it for it in booked if _awaits_its_car(it) and (it.tag or "").casefold() == tag.casefold()]
-    due = [it for it in waiting if it.request.arrival <= now + EARLIEST_SECONDS and not _has_lapsed(it, now)]
+    due = [it for it in waiting if it.request.arrival <= now + EARLIEST_SECONDS and not _is_over(it, now)]
     if (first := min(due, key=lambda it: it.request.arrival, default=None)) is None:
         return None
     others = [it for it in booked if it.id != first.id]
@@ -71,4 +71,8 @@ def _awaits_its_car(booking: Booking) -> bool:
 
 def _has_lapsed(booking: Booking, now: int) -> bool:
     """Where cars may overstay, a booking outlasts its departure even if its car never came."""
-    return 0 < booking.request.departure <= now and _awaits_its_car(booking) and not booking.heard_at
+    return _is_over(booking, now) and _awaits_its_car(booking) and not booking.heard_at
+
+
+def _is_over(booking: Booking, now: int) -> bool:
+    return 0 < booking.request.departure <= now

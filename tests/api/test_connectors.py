@@ -290,3 +290,11 @@ def test_a_booking_whose_car_never_came_frees_the_connector_at_its_departure(gar
     book(garage, **EVERY_CAR)
     garage.go(14)
     assert plug_in(garage, tag="other").json()["admitted"]
+
+
+def test_a_booking_is_not_taken_over_after_its_departure(garage):
+    book(garage, **EVERY_CAR)
+    garage.go(10)
+    garage.meter("booking", 0)
+    garage.go(14)
+    assert plug_in(garage).json()["id"] == "car"

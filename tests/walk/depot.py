@@ -14,6 +14,8 @@ from app.schemas._site_readings import SiteReading
 from app.schemas.problems import Problem
 from app.schemas.requests import Amendment, ChargeRequest
 from app.schemas.stations import CapacityLimits, StationSettings
+from app.service import _connectors
+from app.service.requests import _amended
 from app.store import rows
 from app.store._other_loads import building_document, building_from
 
@@ -76,12 +78,19 @@ class Depot:
 
     def request(self, body):
         asked = ChargeRequest(**body)
+        if asked.connector:
+            _connectors.admit(self, asked.id, "", asked)
+            return
         request, charger = asked.resolve(self.settings, now=self.live.now, value=asked.value)
         quote = self.live.preview(request, charger)
         booking = self.live.admit(asked.id, "", request, charger)
         assert (quote.decision, quote.promised) == (booking.decision, booking.promised)
         if not self.settings.settle_seconds:  # then the first seconds wait for whoever has to give way
             assert quote.schedule == booking.target
+
+    def take_over(self, body):
+        booking = _connectors.take_over(self, ChargeRequest(**body))
+        return booking and booking.id
 
     def cancel(self, id):
         if self.booking(id).status_at(self.live.now) == "admitted":
@@ -111,6 +120,9 @@ class Depot:
 
     def amend(self, id, body):
         booking, amendment = self.booking(id), Amendment(**body)
+        if booking.connector:
+            _amended(self, booking, amendment, [])
+            return
         request = amendment.applied_to(booking.request, self.live.terms.zone, now=self.live.now)
         self.live.amend(
             booking, *amendment.placed(request, booking.charger, self.settings), again=amendment.states_terms
@@ -120,5 +132,7 @@ class Depot:
         self.live.limit(CapacityLimits(limits=limits).resolve(self.live.terms.zone, self.settings))
 
     def configure(self, settings):
-        self.settings = StationSettings(**settings)
+        amendments = _connectors.rewired(self, new := StationSettings(**settings))
+        self.settings = new
         self.live.reconfigure(self.settings.terms(self.live.terms.limits), self.live.prices)
+        _connectors.apply(self.live, amendments)

@@ -45,6 +45,27 @@ def test_they_do_beside_a_building(seed):
     assert walk(seed, restarts=seed < RESTARTING_SEEDS, **EVERYTHING_ON | {"building": True}).count > 3
 
 
+@cache
+def seen_on_connectors(seed):
+    settings = EVERYTHING_ON if seed % 2 else {"circuits": True}
+    return walk(seed, restarts=seed < RESTARTING_SEEDS, connectors=True, **settings).seen
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_they_do_on_connectors(seed):
+    assert seen_on_connectors(seed)
+
+
+def test_on_connectors_the_walk_meets_clashes_takeovers_and_rewiring():
+    assert set().union(*map(seen_on_connectors, range(4))) >= {"connector_taken", "takeover", "rewiring"}
+
+
+def test_the_auditor_notices_two_stays_on_a_connector(monkeypatch):
+    monkeypatch.setattr("app.charging._occupancy.is_taken", lambda *_, **__: False)
+    with pytest.raises(AssertionError, match="two stays overlap"):
+        [walk(seed, restarts=False, circuits=True, connectors=True) for seed in range(4)]
+
+
 def test_the_auditor_notices_plans_that_ignore_the_building(monkeypatch):
     monkeypatch.setattr("app.charging._other_load.OtherLoad.left_to_lend", lambda self, limits: limits)
     with pytest.raises(AssertionError, match="rule 1"):

@@ -9,6 +9,7 @@ from tests.charging.builders import ORIGIN
 from tests.support.auditor import LINES, Auditor, kwh_between, seconds
 from tests.walk.building import CIRCUIT_METER, SITE_METER, Building
 from tests.walk.chargers import Chargers
+from tests.walk.connectors import Connectors
 from tests.walk.depot import Depot
 from tests.walk.settling import SlowCars
 
@@ -23,7 +24,7 @@ PLUGS = [
 
 
 class World:
-    def __init__(self, seed, *, circuits=None, building=None, restarts=True, **settings):
+    def __init__(self, seed, *, circuits=None, building=None, connectors=False, restarts=True, **settings):
         """Whatever is not given is drawn. Without the copy that restarts, a step takes half the time."""
         self.random = draw = random.Random(seed)
         self.now = ORIGIN + draw.randrange(86_400)
@@ -45,6 +46,9 @@ class World:
         self.settings["site_meter"] = self.building and SITE_METER
         if draw.random() < 0.5 if circuits is None else circuits:
             self.settings |= {"charger": {"unit": "A"}, "circuits": self._wiring()}
+        self.connectors = Connectors(self) if connectors else None
+        if self.connectors:
+            self.settings["connectors"] = self.connectors.wiring()
         curve = [draw.uniform(0, 1.5) for _ in range(BINS)]
         prices = Prices(draw.choice([0.7, 1, 2]), Forecast(curve, curve, 1.0, 1.2))
         self.warm, *self.cold = (Depot(self.settings, prices, self.now) for _ in range(1 + restarts))
@@ -71,6 +75,8 @@ class World:
             self.change_settings: 0.4,
             self.confirm: 14 * self.settings["confirm_plans"],
         }
+        if self.connectors:
+            weights |= {self.connectors.come: 3, self.connectors.rewire: 0.6}
         self.random.choices(list(weights), list(weights.values()))[0]()
 
     def request(self):
@@ -87,6 +93,8 @@ class World:
             body.pop("value", None)
         elif draw.random() < 0.25:
             body["needs_all"] = True
+        if self.connectors:
+            body["tag"] = draw.choice(["ann", "bob"])
         self._do("request", body, about=body["id"])
 
     def pass_time(self):
@@ -195,6 +203,8 @@ class World:
             "until_full": [False, True],
             "circuits": [self._wiring()] if self.auditor.circuits else [[]],
         }
+        if self.connectors:  # they hang on the circuits that there are
+            del choices["circuits"]
         name = self.random.choice(list(choices))
         self.settings[name] = self.random.choice(choices[name])
         auditor = self.auditor
@@ -224,6 +234,8 @@ class World:
                 self.auditor.note(entry)
             else:
                 self.auditor.apply(entry, self.records)
+        if self.connectors:
+            self.connectors.check(self.records.values(), self.warm.settings, self.now)
         self.auditor.check(self.records.values(), self.now)
         if self.settings["confirm_plans"]:
             self.seen |= self.chargers.check(self.warm.live, lowers)
@@ -257,6 +269,8 @@ class World:
         return self.random.choice(records) if records else None
 
     def _plug(self):
+        if self.connectors:
+            return self.connectors.plug()
         charger, lines = self.random.choice(PLUGS)
         circuit = self.random.choice(self.auditor.circuits)["id"] if self.auditor.circuits else None
         return {"charger": charger, "lines": self.random.choice(lines), "circuit": circuit}
