@@ -32,6 +32,7 @@ def are_alike(one: Terms, other: Terms, now: int) -> bool:
             it.capacity,
             it.circuits,
             it.others,
+            it.others and it.slot_seconds,  # a slot has only what other load leaves at its worst
             it.circuits and (it.volts, it.phases),
             {_from(x, now) for x in it.limits if x.end > now},
         )

@@ -233,3 +233,13 @@ def test_a_manual_clock_that_is_first_set_to_the_past_forgets_the_readings_ahead
         site(garage), read(garage, 30), garage.go(-50_000)
         assert read(garage, 10, at=at(-50_000)) == 30
         assert alerts(garage, "stale_meter") == []
+
+
+def test_longer_slots_move_a_car_out_of_one_that_other_load_fills(garage):
+    garage.open(policy="first_come", site_meter={"fallback_kw": 0, "timeout_seconds": 3600})
+    garage.ok("POST", "/stations/depot/meter", {"other_kw": 22})
+    assert garage.plug("a", 5, 12)["admitted"]
+    garage.ok("PATCH", "/stations/depot", {"slot_minutes": 60})
+    slots = garage.ok("GET", "/stations/depot/utilization")["items"]
+    assert [it for it in slots if it["reserved_kw"] > it["capacity_kw"]] == []
+    assert garage.record("a")["shortfall_kwh"] == 0
