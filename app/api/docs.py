@@ -15,13 +15,14 @@ from app.schemas.problems import ProblemDocument
 DESCRIPTION = """
 Ampgate promises a charge and returns its plan, or says no and what would work.
 
-On a new database the examples below succeed when tried from the top. Skip the two DELETE routes, which have none.
+On a new database the examples below succeed when tried from the top. Skip the DELETE routes, which have none.
 They follow one car until it leaves. To go through them again with a new car, reload this page.
 If the service has a key, press **Authorize** first.
 """
 TAGS = [
     {"name": "Stations", "description": "A station is a site: all the chargers behind one grid connection."},
     {"name": "Requests", "description": "A request is one car's charge, from the decision until the car leaves."},
+    {"name": "Prices and bills", "description": "What electricity costs, at a station that has a tariff."},
     {"name": "Simulation", "description": "Try the algorithms on data of your own. Nothing is stored."},
     {"name": "Operations", "description": "Probes, metrics and the clock."},
 ]

@@ -33,7 +33,8 @@ STATION = _only(
         "charger": {"unit": "A", "volts": 230, "phases": 3},
     }
 )
-STATION_PATCH = _only({"capacity_kw": 64, "site_meter": {"fallback_kw": 20}})
+STATION_PATCH = _only({"capacity_kw": 64, "site_meter": {"fallback_kw": 20}, "tariff": {"per_kwh": 0.1}})
+_PRICES = _only({"prices": [{"start": "now+1h", "end": "now+2h", "per_kwh": 0.04}]})
 _SITE_READING = _only({"other_kw": 12.5})
 LIMITS = _only({"limits": [{"start": "now+2h", "end": "now+3h", "capacity_kw": 30}]})
 REQUESTS = _only({"id": _NEW_ID, "station_id": "depot", "departure": "now+8h", "energy_kwh": 18, "value": 6.3})

@@ -20,7 +20,7 @@ from app.schemas.problems import Problem
 from app.store.database import Unavailable
 
 LARGEST_BODY = 128 * 1024
-_LARGEST_STATION = 1024 * 1024  # it may list thousands of connectors
+_LARGEST_STATION = 1024 * 1024  # it may list thousands of connectors, and a post as many prices
 LARGEST_SIMULATION = 16 * 1024 * 1024
 MOST_LARGE_BODIES = 4  # at once, which bounds the memory that they take
 BODY_SECONDS = 30
@@ -90,7 +90,8 @@ class Gate:
 
 def _largest_body(scope: Scope) -> int:
     is_station = scope["method"] in ("PUT", "PATCH") and route_path(scope).rpartition("/")[0] == "/stations"
-    return _LARGEST_STATION if is_station else LARGEST_BODY
+    is_prices = scope["method"] == "POST" and route_path(scope).endswith("/prices")
+    return _LARGEST_STATION if is_station or is_prices else LARGEST_BODY
 
 
 def _needs_engine(path: str) -> bool:

@@ -15,7 +15,7 @@ from typing import Any
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
-from app.api import collector, dashboard, docs, operations, requests, simulate, stations
+from app.api import _bills, collector, dashboard, docs, operations, requests, simulate, stations
 from app.api.errors import handle_errors
 from app.api.gate import Gate
 from app.api.logs import configure_logging
@@ -75,7 +75,7 @@ def create_app(
         swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True},
         telemetry=_telemetry(),
     )
-    routers = [stations.router, requests.router, simulate.router, operations.probes, operations.router]
+    routers = [stations.router, requests.router, _bills.router, simulate.router, operations.probes, operations.router]
     for router in [*routers, *([operations.manual_clock] if clock.manual else [])]:
         app.router.routes += router.routes  # `include_router` would build every route a second time
     docs.serve_openapi(app)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
 from app.charging._claim import Claim
+from app.charging._drawn import Drawn
 from app.charging._original import Original
 from app.charging._rating import Rating
 from app.charging._share import Share
@@ -90,6 +91,7 @@ class Booking(NamedTuple):
     tag: str | None = None
     claim: Claim | None = None  # once its car has taken it over
     car_phases: int | None = None  # if it has more than its connector
+    drawn: Drawn | None = None  # only if its station has had a tariff during its stay
 
     @property
     def promised(self) -> int:

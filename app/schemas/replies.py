@@ -44,10 +44,27 @@ class ConnectorRecord(TypedDict):
     max_power_kw: Annotated[float | None, about("Its rating on all its phases together, if it has one.")]
 
 
+class TariffPeriodRecord(TypedDict):
+    per_kwh: Annotated[float, about("What it adds to the cost of a kWh.")]
+    start: Annotated[str, about("The local time of day at which it begins.")]
+    end: Annotated[str, about("The local time of day at which it ends.")]
+    days: Annotated[list[str] | None, about("The days of the week on which it applies. Null for all.")]
+    months: Annotated[list[int] | None, about("The months in which it applies. Null for all.")]
+
+
+class TariffRecord(TypedDict):
+    per_kwh: Annotated[float, about("What a kWh costs at all times.")]
+    periods: Annotated[list[TariffPeriodRecord], about("Prices by time of day. Where several apply, the first counts.")]
+    export_per_kwh: Annotated[float, about("What an exported kWh earns.")]
+    peak_per_kw: Annotated[float, about("The charge on the month's highest mean import.")]
+    peak_minutes: Annotated[int, about("The time over which that mean is taken.")]
+    peak_target_kw: Annotated[float | None, about("The peak to stay under, if one was set.")]
+
+
 class Guarantee(TypedDict):
     """Worst-case bounds on hindsight value over earned value. They have conditions: see docs/theory.md.
 
-    No ratio is proven for a station with circuits or a site meter, so there the two ratios are null.
+    No ratio is proven for a station with circuits, a site meter or a tariff, so there the two ratios are null.
     """
 
     alpha_min: Annotated[float, about("The lowest α that the learner may choose.")]
@@ -89,6 +106,7 @@ class StationRecord(TypedDict):
     site_meter: Annotated[dict[str, float] | None, about("The settings of the meter on its connection, if any.")]
     circuits: Annotated[list[CircuitRecord], about("The fuses and cabinets behind the grid connection.")]
     connectors: Annotated[list[ConnectorRecord], about("Where cars plug in.")]
+    tariff: Annotated[TariffRecord | None, about("What electricity costs. Null if it is taken to be free.")]
     current_alpha: Annotated[float, about("Today's α: how steeply prices rise as a slot fills.")]
     has_forecast: Annotated[bool, about("Whether a learned forecast sets the prices.")]
     guarantee: Annotated[Guarantee, about("How far earnings can fall behind hindsight, at worst.")]
@@ -142,6 +160,7 @@ class Answer(TypedDict):
     alpha: Annotated[float, about("The α with which it was decided.")]
     guard_overruled: Annotated[bool, about("Whether the worst-case guard overruled the forecast.")]
     schedule: Annotated[list[PeriodRecord], about("The plan, including its past periods. Idle time is left out.")]
+    energy_cost: Annotated[float | None, about("What its energy costs, drawn and planned. Null with no tariff.")]
     warnings: NotRequired[
         Annotated[list[str], about("Figures that look like W or Wh. It is there only if there are some.")]
     ]
@@ -249,6 +268,7 @@ class DayRecord(TypedDict):
             "Null for days from release 0.1."
         ),
     ]
+    energy_cost: NotRequired[Annotated[float | None, about("The sum of their `energy_cost`. Null with no tariff.")]]
 
 
 class LimitRecord(TypedDict):

@@ -6,6 +6,7 @@ from pydantic import Field, ValidationError, create_model
 
 from app.schemas._meters import SiteMeter
 from app.schemas._presets import PRESETS, Preset
+from app.schemas._tariffs import TariffSettings
 from app.schemas.fields import Id, Input
 from app.schemas.problems import invalid
 from app.schemas.stations import ChargerSettings, StationSettings
@@ -48,13 +49,19 @@ class SiteMeterPatch(_all_optional(SiteMeter)):  # type: ignore[misc]
     """What changes about the site's meter. The rest is kept."""
 
 
+class TariffPatch(_all_optional(TariffSettings)):  # type: ignore[misc]
+    """What changes about the tariff. The rest is kept, and `periods` is replaced whole."""
+
+
 class StationPatch(_WithPreset, _RestOfRecord, _all_optional(StationSettings)):  # type: ignore[misc]
-    """The settings to change. Null clears `max_power_kw`, `charger` or `site_meter`. A list is replaced whole."""
+    """What to change. Null clears `max_power_kw`, `charger`, `site_meter` or `tariff`. A list is replaced whole."""
 
     charger: ChargerPatch | None = None
     """What changes about the chargers. Null removes their description."""
     site_meter: SiteMeterPatch | None = None
     """What changes about the site's meter. Null removes it."""
+    tariff: TariffPatch | None = None
+    """What changes about the tariff. Null removes it, along with the prices that were posted for the future."""
 
 
 def replaced(old: StationSettings | None, body: StationSettings) -> StationSettings:
@@ -65,8 +72,9 @@ def patched(old: StationSettings, patch: StationPatch) -> StationSettings:
     given = _given(patch, old)
     if old.charger and given.get("charger") is not None:
         given["charger"] = _patched_charger(old.charger, given["charger"])
-    if old.site_meter and given.get("site_meter") is not None:
-        given["site_meter"] = old.site_meter.model_dump() | given["site_meter"]
+    for name, part in (("site_meter", old.site_meter), ("tariff", old.tariff)):
+        if part and given.get(name) is not None:
+            given[name] = part.model_dump() | given[name]
     return _checked(old.model_dump() | given)
 
 

@@ -13,6 +13,7 @@ from app.charging.terms import Charger, Limit, Line, Policy, Power, Terms, joule
 from app.schemas import circuits as wiring
 from app.schemas._connectors import MOST_CONNECTORS, ConnectorSettings, check_connectors
 from app.schemas._meters import SiteMeter, check_unit
+from app.schemas._tariffs import TariffSettings
 from app.schemas.circuits import MOST_CIRCUITS, Amps, CircuitSettings
 from app.schemas.fields import (
     ACCEPT_INTEGRAL_FLOATS,
@@ -115,6 +116,8 @@ class StationSettings(Input):
         default_factory=list
     )
     """Where cars plug in. A request may then name its `connector` in place of the wiring."""
+    tariff: TariffSettings | None = None
+    """What electricity costs. With none, it is taken to be free. Market prices go to `/stations/{id}/prices`."""
 
     @field_validator("max_value_per_kwh")
     @classmethod
@@ -130,6 +133,8 @@ class StationSettings(Input):
         self.power()
         if self.site_meter:
             check_unit("site_meter", self.site_meter, self.capacity_kw, "W")
+        if self.tariff:
+            self.tariff.check(value_per_kwh=self.max_value_per_kwh, capacity_kw=self.capacity_kw)
         wiring.check_wiring(self.circuits, has_voltage=self.supply is not None, slot_minutes=self.slot_minutes)
         check_connectors(self.connectors, self.circuits, self.supply, self.capacity_kw)
         interval = alpha_interval(self.phi, self.terms().gamma)
@@ -173,6 +178,7 @@ class StationSettings(Input):
             until_full=self.until_full,
             settle_seconds=self.settle_seconds,
             others=tuple(others),
+            tariff=self.tariff.tariff() if self.tariff else None,
         )
 
     def power(

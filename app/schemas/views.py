@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from typing import cast
 
 from app.algorithms import threshold
 from app.charging._original import Original
@@ -25,6 +26,7 @@ from app.schemas.replies import (
     PeriodRecord,
     RequestRecord,
     StationRecord,
+    TariffRecord,
 )
 from app.schemas.stations import StationSettings
 
@@ -55,7 +57,7 @@ def answer(station_id: str, request: Request, charger: Charger | None, decision:
     return answer_of(station_id, Booking("", "", request, charger, decision, status, plan))
 
 
-def answer_of(station_id: str, booking: Booking) -> Answer:
+def answer_of(station_id: str, booking: Booking, energy_cost: float | None = None) -> Answer:
     request, decision = booking.request, booking.decision
     return {
         "station_id": station_id,
@@ -82,6 +84,7 @@ def answer_of(station_id: str, booking: Booking) -> Answer:
         "alpha": decision.alpha,
         "guard_overruled": decision.overruled,
         "schedule": periods(booking.schedule),
+        "energy_cost": energy_cost,
     }
 
 
@@ -106,7 +109,7 @@ def offer_kwh(decision: Decision) -> float:
     return decision.offer_kwh
 
 
-def request_record(station_id: str, booking: Booking, now: int) -> RequestRecord:
+def request_record(station_id: str, booking: Booking, now: int, energy_cost: float | None = None) -> RequestRecord:
     request, status, handover = booking.request, booking.status_at(now), booking.handover
     is_open = handover.is_open and booking.holds_until > now
     waiting = energy_after(booking.target, now) - energy_after(booking.schedule, now) if is_open else 0
@@ -114,7 +117,7 @@ def request_record(station_id: str, booking: Booking, now: int) -> RequestRecord
         "id": booking.id,
         "status": status,
         "value": request.value if request.valued and request.energy_kwh else None,
-        **answer_of(station_id, booking),
+        **answer_of(station_id, booking, energy_cost),
         "revision": booking.revision,
         "shortfall_kwh": kwh(booking.shortfall),
         "delivered_kwh": kwh(booking.reading.delivered) if booking.reading else None,
@@ -166,6 +169,7 @@ def station_record(id: str, settings: StationSettings, prices: Prices) -> Statio
         "site_meter": settings.site_meter.model_dump() if settings.site_meter else None,
         "circuits": list(map(_circuit, settings.circuits)),
         "connectors": list(map(_connector, settings.connectors)),
+        "tariff": cast(TariffRecord, settings.tariff.model_dump()) if settings.tariff else None,
         "current_alpha": prices.alpha,
         "has_forecast": settings.policy == "forecast" and prices.forecast is not None,
         "guarantee": guarantee(settings.terms(), prices.alpha),
@@ -180,7 +184,7 @@ def guarantee(terms: Terms, alpha: float) -> Guarantee:
         "forecast": (terms.phi, terms.phi),
         "first_come": (terms.gamma / best_ratio, terms.gamma / best_ratio),
     }[terms.policy]
-    is_unproven = terms.circuits or terms.others
+    is_unproven = terms.circuits or terms.others or terms.tariff
     return {
         "alpha_min": interval.low,
         "alpha_max": interval.high,

@@ -14,6 +14,7 @@ from app.charging.terms import RENEWAL_SECONDS, STEADY_SECONDS, Terms
 from app.schemas._site_readings import MeterRecord, MetersRecord, SiteReading
 from app.schemas.fields import instant
 from app.schemas.problems import invalid_field
+from app.schemas.requests import DAY
 from app.schemas.views import stamp
 from app.service.runtime import Runtime
 from app.service.stations import as_of_now
@@ -66,7 +67,10 @@ def for_showing(connection: Connection, id: str, live: Station, terms: Terms, st
 
 def _with_fresh_forecasts(connection: Connection, station: StoredStation, building: Building) -> Building:
     terms, now = station.live.terms, station.live.now
-    _other_loads.forget_before(connection, station.id, now - KEPT_SECONDS)
+    if station._billing:
+        _other_loads.forget_circuits(connection, station.id, building.learn_at - KEPT_SECONDS - DAY, now - KEPT_SECONDS)
+    else:
+        _other_loads.forget_before(connection, station.id, now - KEPT_SECONDS)
     past = _other_loads.between(connection, station.id, now - REMEMBERED_SECONDS, now)
     forecasts = {it.meter.place: _load_history.forecast(it.meter, past, terms.zone) for it in terms.others}
     return building.with_forecasts(forecasts, learn_at=terms.midnight_after(now))

@@ -14,7 +14,7 @@ from sqlalchemy import Connection
 
 from app.schemas.problems import Problem
 from app.schemas.requests import DAY
-from app.service import _recounting
+from app.service import _bookkeeping, _recounting
 from app.service.runtime import Runtime
 from app.service.writer import Turn, no_such_station
 from app.store import bookings, changes, erasing, stations
@@ -94,6 +94,8 @@ async def _bring_up_to_date(runtime: Runtime, station_id: str) -> bool:
         if exists := turn.unit.station(station_id) is not None:
             turn.unit.mark_changed(station := turn.station(station_id))
             _recounting.settle(turn.unit.connection, station)  # an erased request stays in its day
+            if station._billing:  # and in its bill
+                _bookkeeping.bill_ended(turn.unit.connection, station)
         return exists
 
     return await runtime.writer.run(use_case, station_id=station_id)

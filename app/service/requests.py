@@ -23,11 +23,12 @@ from app.schemas.problems import Problem, invalid_field
 from app.schemas.replies import FinishedRecord, Page, Quote, RequestRecord
 from app.schemas.requests import Amendment, ChargeRequest, Confirmation, Departure, MeterReading, QuoteRequest
 from app.schemas.stations import ChargerSettings
-from app.service import _connectors, _recounting, erasing, paging
+from app.service import _bills, _bookkeeping, _connectors, _recounting, erasing, paging
 from app.service.runtime import Runtime
 from app.service.stations import settings_of
 from app.service.writer import Turn, no_such_station
 from app.store import bookings, stations
+from app.store._accounts import Accounts
 from app.store.bookings import Found, Narrowing, Position
 from app.store.stations import StoredStation
 
@@ -36,28 +37,40 @@ async def submit(runtime: Runtime, body: ChargeRequest) -> tuple[RequestRecord, 
     """The request's record, and whether this call decided it."""
     id, fingerprint = body.id or _new_id(), body.fingerprint()
 
-    def use_case(turn: Turn) -> tuple[Booking, int, bool, StoredStation | None]:
+    def decided(turn: Turn) -> tuple[Booking, bool, StoredStation | None]:
         # A retry comes first: it gets its record even if the request could no longer be made.
         if earlier := turn.unit.find(id):
             if earlier.booking.fingerprint != fingerprint:
                 raise _id_conflict(id)
-            return earlier.booking, turn.now, False, turn.unit.station(body.station_id)
+            return earlier.booking, False, turn.unit.station(body.station_id)
         station = turn.station(body.station_id)
         if taken := _connectors.taken_over_before(turn.unit.connection, station, body):
             if taken.claim and taken.claim.fingerprint != fingerprint:
                 raise _id_conflict(id)
-            return taken, turn.now, False, station
+            return taken, False, station
         if taken := _connectors.take_over(station, body):
-            return taken, turn.now, False, station
+            return taken, False, station
         booking = _connectors.admit(station, id, fingerprint, body)
+        booking = _bookkeeping.priced(station.live, booking) if station.settings.tariff else booking
         turn.unit.add(station, booking)
-        return booking, turn.now, True, station
+        return booking, True, station
 
-    booking, now, is_new, station = await runtime.writer.run(use_case, station_id=body.station_id, request_id=body.id)
+    def use_case(turn: Turn) -> tuple[Booking, bool, StoredStation | None, int, float | None]:
+        booking, is_new, station = decided(turn)
+        return (
+            booking,
+            is_new,
+            station,
+            turn.now,
+            _bookkeeping.cost_of(turn.unit.connection, station, booking, turn.now),
+        )
+
+    outcome = await runtime.writer.run(use_case, station_id=body.station_id, request_id=body.id)
+    booking, is_new, station, now, cost = outcome
     if is_new:
         runtime.metrics.count(booking.decision)
     warnings = _units.of_request(booking.request, body.max_power_kw, station.settings.capacity_kw) if station else []
-    return _units.noted(views.request_record(body.station_id, booking, now), warnings), is_new
+    return _units.noted(views.request_record(body.station_id, booking, now, cost), warnings), is_new
 
 
 async def quote(runtime: Runtime, body: QuoteRequest) -> Quote:
@@ -71,7 +84,8 @@ async def quote(runtime: Runtime, body: QuoteRequest) -> Quote:
         if asks_the_price and (least := live.quote(request)[0].threshold_value) is not None:
             request = request._replace(value=least)
         booking = _connectors.preview(live, body, request, charger)
-        request, answer = booking.request, views.answer_of(station.id, booking)
+        cost = Accounts.of(turn.unit.connection, station).cost_of(booking) if settings.tariff else None
+        request, answer = booking.request, views.answer_of(station.id, booking, cost)
         answer = _units.noted(answer, _units.of_request(request, body.max_power_kw, settings.capacity_kw))
         if asks_the_price:
             return {**answer, "value": None, "value_per_kwh": None}
@@ -82,7 +96,7 @@ async def quote(runtime: Runtime, body: QuoteRequest) -> Quote:
 
 async def get(runtime: Runtime, id: str) -> RequestRecord:
     return await runtime.read(
-        lambda connection: views.request_record(*find(connection, id), runtime.clock.now(connection))
+        lambda connection: _bills.recorder(connection, runtime.clock.now(connection))(*find(connection, id))
     )
 
 
@@ -119,9 +133,8 @@ async def page(
             unconfirmed=unconfirmed,
             narrowing=Narrowing(*time_range(since, until, zone), search, connector),
         )
-        return paging.page_of(
-            rows, limit, view=lambda row: views.request_record(*row[1], now), position=lambda row: row[0]
-        )
+        record = _bills.recorder(connection, now)
+        return paging.page_of(rows, limit, view=lambda row: record(*row[1]), position=lambda row: row[0])
 
     return await runtime.read(query)
 
@@ -233,9 +246,12 @@ async def _change(runtime: Runtime, id: str, change: Callable[[StoredStation, Bo
         station = turn.station(found.station_id)
         _, booking = turn.unit.find(id) or found  # the time that has passed may have changed it
         changed = change(station, booking)
+        connection, now = turn.unit.connection, station.live.now
+        if changed.drawn is not None:
+            changed = _bookkeeping.follow(connection, station, booking, changed)
         if booking.request.asked_at < station.learned_until:
-            _recounting.follow(turn.unit.connection, station, booking, changed)
-        return views.request_record(station.id, changed, station.live.now)
+            _recounting.follow(connection, station, booking, changed)
+        return views.request_record(station.id, changed, now, _bookkeeping.cost_of(connection, station, changed, now))
 
     return await runtime.writer.run(use_case, station_id=None, request_id=id)
 

@@ -1,6 +1,8 @@
 """Use cases: a station's settings, limits and history."""
 
-from sqlalchemy import Connection
+from typing import Any
+
+from sqlalchemy import Connection, Row
 
 from app.algorithms.threshold import alpha_interval
 from app.charging._building import Building
@@ -12,10 +14,11 @@ from app.schemas import _units, station_changes, views
 from app.schemas.replies import DayRecord, LimitRecord, LimitsRecord, OverloadRecord, Page, StationRecord
 from app.schemas.station_changes import StationPatch
 from app.schemas.stations import CapacityLimits, StationSettings
-from app.service import _connectors, _limits, _recounting, erasing, paging
+from app.service import _bills, _bookkeeping, _connectors, _limits, _recounting, erasing, paging
 from app.service.runtime import Runtime
 from app.service.writer import Turn, no_such_station
 from app.store import _days, alerts, bookings, lessons, stations
+from app.store._accounts import Accounts
 from app.store.erasing import has_history_left
 from app.store.stations import StoredStation
 
@@ -32,6 +35,7 @@ async def put(runtime: Runtime, id: str, settings: StationSettings) -> tuple[Sta
             stations.create(turn.unit.connection, id, new, Prices(_allowed(new, new.alpha)))
             turn.unit.lock([id])
             turn.station(id).live._follow(Building())  # its meters have until their timeouts from now
+            _bookkeeping.take_settings(turn.unit, turn.station(id), None)
         return _configured(turn, turn.station(id), new), old is None
 
     while not (outcome := await runtime.writer.run(use_case, station_id=id)):
@@ -85,13 +89,14 @@ async def days(runtime: Runtime, id: str, *, cursor: str | None, limit: int, new
     def query(connection: Connection) -> Page[DayRecord]:
         settings_of(connection, id)
         rows = lessons.page(connection, id, after=after, newest_first=newest_first, limit=limit + 1)
-        changed = _recounting.changed_days(connection, id, runtime.clock.now(connection))
-        return paging.page_of(
-            rows,
-            limit,
-            view=lambda row: changed.get(row.ends_at) or _days.record_from(row),
-            position=lambda row: [row.ends_at],
-        )
+        changed = _recounting.changed_days(connection, id, now := runtime.clock.now(connection))
+        accounts = Accounts.read(connection, id, now)
+        costs = _bills.costs_of_days(accounts, sorted(row.ends_at for row in rows)) if accounts and rows else {}
+
+        def view(row: Row[Any]) -> DayRecord:
+            return {**(changed.get(row.ends_at) or _days.record_from(row)), "energy_cost": costs.get(row.ends_at)}
+
+        return paging.page_of(rows, limit, view=view, position=lambda row: [row.ends_at])
 
     return await runtime.read(query)
 
@@ -144,6 +149,7 @@ def _change_settings(turn: Turn, station: StoredStation, settings: StationSettin
     live.reconfigure(settings.terms(live.terms.limits), prices)
     _connectors.apply(live, amendments)
     station.settings = settings
+    _bookkeeping.take_settings(turn.unit, station, old)
     if settings.timezone != old.timezone:
         schedule_learning(connection, station, turn.unit.first_added_to(station))
 

@@ -11,6 +11,7 @@ from sqlalchemy import Connection
 from sqlalchemy.exc import IntegrityError
 
 from app.schemas.problems import Problem
+from app.service import _bookkeeping
 from app.service._timekeeper import Timekeeper
 from app.service.clock import Clock
 from app.store import _rewinding, bookings
@@ -42,6 +43,8 @@ class Turn:
         if (station := self.unit.station(id)) is None:
             raise no_such_station(id)
         station.live.advance(self.now, punctual=self.punctual)
+        if station._billing and station._billing.is_due(station.live.now):
+            _bookkeeping.keep_up(self.unit.connection, station)
         return station
 
 

@@ -11,11 +11,12 @@ _TOTALS = ("value", "hindsight_bound", "promised_kwh", "delivered_kwh")
 
 
 def record_from(row: Row[Any]) -> DayRecord:
-    return cast(DayRecord, {name: getattr(row, name) for name in DayRecord.__annotations__})
+    return cast(DayRecord, {name: getattr(row, name) for name in DayRecord.__annotations__ if name in days.c})
 
 
-def last_end(connection: Connection, station_id: str) -> int:
-    return connection.scalar(select(func.max(days.c.ends_at)).where(days.c.station_id == station_id)) or 0
+def last_end(connection: Connection, station_id: str, *, before: int = 2**62) -> int:
+    query = select(func.max(days.c.ends_at)).where(days.c.station_id == station_id, days.c.ends_at < before)
+    return connection.scalar(query) or 0
 
 
 def covering(connection: Connection, station_id: str, first: int, last: int) -> dict[int, DayRecord]:

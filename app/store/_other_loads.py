@@ -8,7 +8,7 @@ from sqlalchemy import Connection, bindparam, delete, insert, select, update
 
 from app.charging._building import Building
 from app.charging._load_history import History
-from app.charging._other_load import QUARTER, Place
+from app.charging._other_load import QUARTER, SITE, Place
 from app.charging._tracking import Quarter, Track
 from app.charging.forecast import DAY_SECONDS
 from app.store.tables import other_loads, stations
@@ -54,6 +54,14 @@ def forget_before(connection: Connection, station_id: str, moment: int) -> None:
     connection.execute(
         delete(other_loads).where(_OWN, other_loads.c.day < moment // DAY_SECONDS), {"station": station_id}
     )
+
+
+def forget_circuits(connection: Connection, station_id: str, start: int, end: int) -> None:
+    """On the days from that of the start to the one before the end's. The site's load stays, since bills rest on it."""
+    days = other_loads.c.day.between(start // DAY_SECONDS, end // DAY_SECONDS - 1)
+    for row in connection.execute(select(other_loads).where(_OWN, days), {"station": station_id}).all():
+        if (kept := [it for it in row.loads if tuple(it[:2]) == SITE]) != row.loads:
+            connection.execute(_WRITE, {"station": station_id, "on": row.day, "loads": kept})
 
 
 def building_of(connection: Connection, station_id: str) -> Building:

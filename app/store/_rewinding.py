@@ -5,7 +5,8 @@ import time
 from sqlalchemy import Connection, delete, func, select, update
 
 from app.charging._rewinding import rewound
-from app.store import _given_limits, bookings
+from app.charging._tariff import Market
+from app.store import _given_limits, _tariffs, _usage, bookings
 from app.store._timeline import TOLERANCE_SECONDS
 from app.store.stations import StoredStation, new_version
 from app.store.tables import changes, days, requests, stations
@@ -25,6 +26,7 @@ def rewind(connection: Connection, id: str, now: int) -> None:
     unit = Unit(connection, Cache(), station_ids=[id], request_ids=())
     if (station := unit.station(id)) is None or station.version != version:
         return
+    _reopen_accounts(connection, station, now)
     station.live = rewound(station.live)
     if (limits := _given_limits.take(connection, id, given_after=now)) is not None:
         station.live.limit(limits)
@@ -32,6 +34,19 @@ def rewind(connection: Connection, id: str, now: int) -> None:
     _reopen_days(connection, station, now)
     unit.mark_changed(station)
     unit.flush()
+
+
+def _reopen_accounts(connection: Connection, station: StoredStation, now: int) -> None:
+    """Bookings that were billed too early count as open again, and the month's peak is measured afresh."""
+    if (billing := station._billing) is None:
+        return
+    live, until = station.live, billing.billed_until
+    early = [it for it in live.bookings.values() if it.drawn is not None and now < (it.ends_at or 0) <= until]
+    _usage.change(connection, station.id, live.terms, added=(), removed=early)
+    _tariffs.take_back(connection, station.id, now)
+    station._billing = billing._replace(billed_until=min(now, until), peak_due_at=now, peak_from=0)
+    live.market = Market(live.market.posted)
+    live.terms = live.terms._in_market(live.market)
 
 
 def _redate_history(connection: Connection, id: str, now: int) -> None:

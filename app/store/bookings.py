@@ -105,6 +105,10 @@ def carried_into(connection: Connection, station_id: str, moment: int) -> list[B
     return _of_station(connection, station_id, requests.c.ends_at > moment, requests.c.asked_at + 0 < moment)
 
 
+def _ending_after(connection: Connection, station_id: str, moment: int) -> list[Booking]:
+    return _of_station(connection, station_id, requests.c.ends_at > moment)
+
+
 def asked_between(connection: Connection, station_id: str, start: int, end: int) -> list[Booking]:
     return _of_station(connection, station_id, requests.c.asked_at >= start, requests.c.asked_at < end)
 

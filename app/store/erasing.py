@@ -82,6 +82,9 @@ def erase_history(connection: Connection, id: str) -> bool:
         (tables.days, "ends_at"),
         (tables.memories, "station_id"),
         (tables.other_loads, "day"),
+        (tables.tariffs, "since"),
+        (tables.posted_prices, "day"),
+        (tables.usage, "decided_by"),
     )
     if len(seqs) == ROWS_AT_ONCE or any(_erase_some(connection, id, *it) == ROWS_AT_ONCE for it in histories):
         return True
@@ -120,8 +123,15 @@ def _entries(connection: Connection, station_id: str, request_ids: Collection[st
 
 
 def _is_over_at(station_id: str) -> ColumnElement[bool]:
-    """Judged by the station's stored time, which never goes back: no worker can still take it for booked."""
-    as_of = select(stations.c.as_of).where(stations.c.id == station_id).scalar_subquery()
+    """Judged by the station's stored time, which never goes back: no worker can still take it for booked.
+
+    With a tariff it is the time up to which bookings have been billed, so that erasing one changes no bill.
+    """
+    as_of = (
+        select(func.coalesce(stations.c.billed_until, stations.c.as_of))
+        .where(stations.c.id == station_id)
+        .scalar_subquery()
+    )
     return and_(*(func.coalesce(end, 0) <= as_of for end in (requests.c.ends_at, requests.c.open_until)))
 
 

@@ -8,10 +8,12 @@ from sqlalchemy import Row
 
 from app.charging import _attention
 from app.charging._claim import Claim
+from app.charging._drawn import Drawn
 from app.charging._original import Original
 from app.charging._rating import Rating
 from app.charging._share import Share
 from app.charging._signs import Activity
+from app.charging._thrift import Thrift
 from app.charging.booking import _UNREAD, Booking, Change, Intake, Reading, _Resolution
 from app.charging.forecast import Forecast
 from app.charging.handover import SETTLED, Handover, Replaced
@@ -24,6 +26,7 @@ from app.charging.wiring import Gauge
 _DETAILS = {
     **{name: (name, None) for name in ("offer_value", "reading_stamp", "intake", "original", "amended_at", "rating")},
     **{name: (name, None) for name in ("connector", "tag", "claim", "car_phases")},
+    "drawn": ("drawn", None),
     "counted": ("counted", None),
     "activity": ("activity", None),
     "margin": ("margin", 0),
@@ -84,6 +87,7 @@ def booking_from(row: Row[Any]) -> Booking:
         tag=details.get("tag"),
         claim=Claim(*details["claim"]) if "claim" in details else None,
         car_phases=details.get("car_phases"),
+        drawn=_drawn_from(*details["drawn"]) if "drawn" in details else None,
     )
 
 
@@ -180,6 +184,10 @@ def _request_from(row: Row[Any], details: dict[str, Any], charger: Charger | Non
     )
 
 
+def _drawn_from(at: int, first: int, joules: list[int]) -> Drawn:
+    return Drawn(at, first, tuple(joules))
+
+
 def _handover_from(document: dict[str, Any]) -> Handover:
     earlier, unsent = (tuple(_replaced_from(*it) for it in document.get(name, ())) for name in ("earlier", "unsent"))
     target = None if document["target"] is None else schedule_from(document["target"])
@@ -208,8 +216,10 @@ def change_row(station_id: str, change: Change, written_at: int) -> dict[str, An
 
 
 def prices_from(document: dict[str, Any]) -> Prices:
-    return Prices(document["alpha"], Forecast(**document["forecast"]) if document["forecast"] else None)
+    forecast = Forecast(**document["forecast"]) if document["forecast"] else None
+    return Prices(document["alpha"], forecast, Thrift.from_dict(document["thrift"]) if "thrift" in document else None)
 
 
 def prices_document(prices: Prices) -> dict[str, Any]:
-    return {"alpha": prices.alpha, "forecast": prices.forecast._asdict() if prices.forecast else None}
+    document = {"alpha": prices.alpha, "forecast": prices.forecast._asdict() if prices.forecast else None}
+    return document if prices.thrift is None else {**document, "thrift": prices.thrift.as_dict()}

@@ -15,7 +15,9 @@ from app.charging.records import Pledges, Prices
 from app.charging.station import Station
 from app.charging.terms import UNLIMITED, Limit
 from app.schemas.stations import StationSettings
-from app.store import _other_loads, bulk
+from app.store import _billing, _other_loads, _tariffs, bulk
+from app.store._billing import Billing
+from app.store._memo import Memo
 from app.store.rows import booking_from, prices_document, prices_from
 from app.store.tables import limits, requests, stations
 
@@ -44,6 +46,8 @@ class StoredStation:
     live: Station
     learn_at: int | None
     learned_until: int
+    _billing: Billing | None = None
+    _memo: Memo | None = None
 
 
 def new_version() -> int:
@@ -59,7 +63,8 @@ def load(connection: Connection, ids: Collection[str]) -> list[StoredStation]:
     present: dict[str, list[Limit]] = defaultdict(list)
     for row in connection.execute(_LIMITS, wanted):
         present[row.station_id].append(_limit_from(row))
-    return [_station_from(row, bookings[row.id], present[row.id]) for row in connection.execute(_STATIONS, wanted)]
+    rows = connection.execute(_STATIONS, wanted).all()
+    return [_station_from(connection, row, bookings[row.id], present[row.id]) for row in rows]
 
 
 def create(connection: Connection, id: str, settings: StationSettings, prices: Prices) -> None:
@@ -108,6 +113,9 @@ def forget_time(connection: Connection) -> None:
     """Let stations that have no requests yet start again at any time."""
     connection.execute(update(stations).values(as_of=0, version=new_version()))
     connection.execute(delete(limits).where(limits.c.former))
+    billed = update(stations).where(stations.c.billed_until.is_not(None)).values(billed_until=0)
+    for id in connection.scalars(billed.returning(stations.c.id)).all():
+        _tariffs.take_back(connection, id, 0)
 
 
 def limits_between(connection: Connection, id: str, start: int, end: int) -> tuple[Limit, ...]:
@@ -141,7 +149,9 @@ def _limit_from(row: Row[Any]) -> Limit:
     return Limit(row.starts_at, row.ends_at, row.watts, row.former, row.circuit or "", milliamps, row.line or "")
 
 
-def _station_from(row: Row[Any], bookings: list[Booking], present: list[Limit]) -> StoredStation:
+def _station_from(
+    connection: Connection, row: Row[Any], bookings: list[Booking], present: list[Limit]
+) -> StoredStation:
     settings = StationSettings.model_validate(row.settings)
     live = Station(
         settings.terms(tuple(sorted(present))),
@@ -154,5 +164,8 @@ def _station_from(row: Row[Any], bookings: list[Booking], present: list[Limit]) 
         search=row.search and Search(*row.search),
         settled_at=row.settled_at or 0,
         building=_other_loads.building_from(row.building),
+        market=_billing.market_from(connection, row, bookings),
     )
-    return StoredStation(row.id, row.version, settings, live, row.learn_at, row.learned_until)
+    return StoredStation(
+        row.id, row.version, settings, live, row.learn_at, row.learned_until, _billing.billing_from(row)
+    )

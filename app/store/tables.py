@@ -49,6 +49,8 @@ stations = Table(
     Column("settled_at", BigInteger),  # until then, some car may still draw power that it has given up
     Column("building", Document),  # what its meters last said, and their forecasts
     Column("stale_since", BigInteger),
+    Column("billed_until", BigInteger),  # null unless it has had a tariff, and likewise the next
+    Column("billing", Document),  # the peak that its month has paid for, and how far its accounts have been kept
     Index("ix_stations_stale", "stale_since", sqlite_where=_IS_STALE, postgresql_where=_IS_STALE),
 )
 
@@ -58,6 +60,33 @@ other_loads = Table(
     Column("station_id", Text, primary_key=True),
     Column("day", BigInteger, primary_key=True, autoincrement=False),  # since 1970, in UTC
     _required("loads", Document),  # for each meter its circuit, its line, and [mean, peak] or null by the quarter-hour
+)
+
+tariffs = Table(
+    "tariffs",
+    metadata,
+    Column("station_id", Text, primary_key=True),
+    Column("since", BigInteger, primary_key=True, autoincrement=False),  # always the start of a quarter-hour
+    _required("terms", Document),
+)
+
+posted_prices = Table(
+    "posted_prices",
+    metadata,
+    Column("station_id", Text, primary_key=True),
+    Column("day", BigInteger, primary_key=True, autoincrement=False),  # since 1970, in UTC
+    _required("steps", Document),  # for each price: seconds since midnight, seconds that it lasts, and the price
+)
+
+usage = Table(
+    "usage",
+    metadata,
+    Column("station_id", Text, primary_key=True),
+    Column("decided_by", BigInteger, primary_key=True, autoincrement=False),  # the end of its requests' local day
+    _required("starts_at", BigInteger),
+    _required("ends_at", BigInteger),
+    _required("quarters", Document),  # for each its number, what the cars drew, and what they would have at once
+    Index("ix_usage_by_end", "station_id", "ends_at"),
 )
 
 limits = Table(

@@ -13,7 +13,7 @@ from app.charging.booking import Booking
 from app.charging.records import Prices
 from app.charging.terms import Limit
 from app.schemas.stations import StationSettings
-from app.store import _other_loads, bookings, bulk, changes, rows, stations, tables
+from app.store import _billing, _other_loads, bookings, bulk, changes, rows, stations, tables
 from app.store.bookings import Found
 from app.store.stations import StoredStation
 
@@ -140,6 +140,8 @@ class Unit:
 
     def committed(self) -> None:
         for station in self._stations.values():
+            if station._memo and station._memo.open:
+                station._memo.open.note(station.live.touched.values())
             station.live.stored()
             self._cache.keep(station)
 
@@ -176,7 +178,8 @@ def _times_of(station: StoredStation) -> tuple[object, ...]:
     # Storing the time once a day is over closes it: no worker can date a decision inside it, whatever its clock.
     live = station.live
     day_is_over = station.learn_at is not None and station.learn_at <= live.now
-    return live.revise_at, station.learn_at, station.learned_until, day_is_over, live.cuts, live.search, live.building
+    learning, billing = (station.learn_at, station.learned_until, day_is_over), (station._billing, live.market)
+    return live.revise_at, learning, billing, live.cuts, live.search, live.building
 
 
 def _times_row(station: StoredStation) -> dict[str, Any]:
@@ -188,6 +191,7 @@ def _times_row(station: StoredStation) -> dict[str, Any]:
         "search": station.live.search,
         "building": _other_loads.building_document(station.live.building),
         "stale_since": station.live.building.stale_since(station.live.terms),
+        **_billing.columns(station._billing, station.live.market),
     }
 
 

@@ -10,3 +10,11 @@ def garage(sqlite_url):
     with server_in_thread(sqlite_url) as url, Garage(url) as client:
         client.go(8)
         yield client
+
+
+@pytest.fixture
+def depot(database_url):
+    """The same, on each kind of database."""
+    with server_in_thread(database_url) as url, Garage(url) as client:
+        client.go(8)
+        yield client

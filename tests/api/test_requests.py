@@ -48,7 +48,7 @@ def test_an_admitted_request_gets_its_plan_and_can_be_read_back(api):
             "original": None,
             "amended_at": None,
             **dict.fromkeys(["min_energy_kwh", "circuit", "lines", "limited_by", "max_energy_value", "metadata"]),
-            **dict.fromkeys(["connector", "tag"]),
+            **dict.fromkeys(["connector", "tag", "energy_cost"]),
             **dict.fromkeys(["confirmed_revision", "unconfirmed_since"]),
         }
     )

@@ -29,6 +29,7 @@ def test_a_station_has_its_defaults_and_its_guarantee(api):
         "until_full": False,
         "settle_seconds": 0,
         "site_meter": None,
+        "tariff": None,
         "circuits": [],
         "connectors": [],
         "current_alpha": 1,

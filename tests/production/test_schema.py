@@ -26,7 +26,8 @@ CHECKS = [not_a_server_error, status_code_conformance, content_type_conformance,
 STATIONS = {
     "plain": {},
     "lending": {"pull_forward": True, "policy": "forecast", "charger": {"unit": "A"}, "timezone": "Europe/Berlin"},
-    "metered": {"pull_forward": True, "site_meter": {"fallback_kw": 5}},
+    "metered": {"pull_forward": True, "site_meter": {"fallback_kw": 5}, "tariff": {"peak_per_kw": 10}},
+    "priced": {"pull_forward": True, "tariff": {"per_kwh": 0.05}},
     "wired": {"charger": {"unit": "A"}, **FEATURES, "circuits": [{"id": "main", "max_amps": 80}]},
 }
 CARS = [f"{station}-{number}" for station in STATIONS for number in range(4)]
@@ -55,6 +56,7 @@ PLAUSIBLE = {
     "transaction_id": st.just("7"),
     "circuit": st.sampled_from([None, "main"]),
     "connector": st.sampled_from([None, None, "CP1/1"]),
+    "month": st.sampled_from(["2027-02", "2027-03"]),
     "revision": st.integers(1, 2),
 }
 
@@ -81,6 +83,10 @@ def cases(draw, operation, mode):
         if operation.label in ("POST /requests", "POST /quotes") and draw(st.booleans()):  # few of many fields agree
             stay = {name: draw(PLAUSIBLE[name]) for name in ("station_id", "departure", "connector")}
             case.body = stay | {"energy_kwh": draw(st.floats(0.001, 100)), "value": draw(st.floats(0, 100))}
+        if operation.label == "POST /stations/{id}/prices" and draw(st.booleans()):  # few lists are free of overlaps
+            case.path_parameters = {"id": draw(st.sampled_from(["metered", "priced"]))}
+            price = {name: draw(PLAUSIBLE[name]) for name in ("start", "end")} | {"per_kwh": draw(st.floats(-8, 8))}
+            case.body = {"prices": [price]}
     if is_long_wait((case.query or {}).get("wait")):
         case.query["wait"] = 0.01
     return case
