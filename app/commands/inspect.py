@@ -1,24 +1,41 @@
 """`ampgate inspect`."""
 
 import json
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from app.commands.reading import HistoryFile, ReadFlags, load_history, reading_json, show_reading, with_read_flags
+from app.commands._bill_flags import BillFlags, show_series, with_bill_flags
+from app.commands.backtest import AsJson, plain_errors
+from app.commands.reading import ReadFlags, load_history, reading_json, show_reading, with_read_flags
+
+_File = Annotated[
+    Path | None,
+    typer.Argument(metavar="FILE", help="Charging sessions as CSV, TSV, xlsx or JSON; gzip and zip work too."),
+]
 
 
+@with_bill_flags("prices", "other_load")
 @with_read_flags
-def inspect(
-    file: HistoryFile,
-    flags: ReadFlags,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")] = False,
-) -> None:
-    """Show how a history file is read: its columns, its usable sessions, and the rows that are skipped."""
+def inspect(flags: ReadFlags, bill: BillFlags, file: _File = None, as_json: AsJson = False) -> None:
+    """Show how a history file, or a file of prices or load, is read: what is taken from it, and what is skipped."""
     from rich.console import Console
 
-    history = load_history(file, flags)
+    from app.backtest._series.wording import series_json
+    from app.backtest.history.times.zones import site_zone
+
+    if not (file or bill.files):
+        raise typer.BadParameter("give a history FILE, or --prices FILE, or --other-load FILE")
+    history, console = load_history(file, flags) if file else None, Console()
+    with plain_errors():
+        zone = history.zone if history else site_zone(flags.options())
+        series = bill.series(zone.key if zone else None)
     if as_json:
-        typer.echo(json.dumps(reading_json(history), indent=2))
-    else:
-        show_reading(history, Console())
+        document = reading_json(history) if history else {}
+        typer.echo(json.dumps(document | {name: series_json(it) for name, it in series.items()}, indent=2))
+        return
+    if history:
+        show_reading(history, console)
+    for each in series.values():
+        show_series(each, console)

@@ -1,4 +1,4 @@
-"""What `inspect` and `backtest` share: the flags that steer the reading of a history file, and its display.
+"""What `inspect`, `backtest` and `size` share: the flags that steer the reading of a history file, and its display.
 
 The reader is imported inside functions, so that other commands start without NumPy.
 """
@@ -89,15 +89,20 @@ class ReadFlags:
 
 def with_read_flags(command: Callable[..., None]) -> Callable[..., None]:
     """Show Typer every field of `ReadFlags` in place of the command's parameter `flags`, which receives them."""
-    shared = inspect.signature(ReadFlags).parameters
-    own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "flags"]
+    return _gathering(command, "flags", list(inspect.signature(ReadFlags).parameters.values()), ReadFlags)
+
+
+def _gathering(
+    command: Callable[..., None], name: str, shared: list[inspect.Parameter], gather: Callable[..., object]
+) -> Callable[..., None]:
+    own = [parameter for parameter in inspect.signature(command).parameters.values() if parameter.name != name]
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
-        flags = ReadFlags(**{name: arguments.pop(name) for name in shared})
-        command(flags=flags, **arguments)
+        gathered = gather(**{it.name: arguments.pop(it.name, it.default) for it in shared})
+        command(**{name: gathered}, **arguments)
 
-    signature = inspect.Signature([*own, *shared.values()])
+    signature = inspect.Signature([*own, *shared])
     run.__signature__ = signature  # type: ignore[attr-defined]
     run.__annotations__ = {name: parameter.annotation for name, parameter in signature.parameters.items()}
     return run

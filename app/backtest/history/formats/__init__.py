@@ -1,11 +1,11 @@
 """Turn a file into grids of text. The format is told from the bytes, because extensions lie."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import IO
+from typing import IO, TextIO
 
 from app.backtest.history.formats.delimited import delimited_grid
 from app.backtest.history.formats.documents import is_json, json_grids
@@ -27,14 +27,23 @@ _UNSUPPORTED = {
 }
 _EXPORT_AGAIN = "Save or export it as CSV, xlsx or JSON."
 
+_Parser = Callable[[TextIO, str], list[Grid]]
+"""Given the text, and how it opens."""
+
+
+def _parse_sessions(text: TextIO, opening: str) -> list[Grid]:
+    if opening.lower().startswith(("<?xml", "<!doctype", "<html", "<table")):
+        raise HistoryError(f"The file is HTML or XML, as a failed download often is. {_EXPORT_AGAIN}")
+    return json_grids(text) if is_json(opening) else [delimited_grid(text)]
+
 
 @contextmanager
-def open_grids(path: Path, encoding: str | None) -> Iterator[list[Grid]]:
+def open_grids(path: Path, encoding: str | None, *, parse: _Parser = _parse_sessions) -> Iterator[list[Grid]]:
     """Every table that the file holds. Their rows can be read while the context is open."""
     try:
         with ExitStack() as stack:
             file, packing = unpack(stack.enter_context(path.open("rb")), stack)
-            grids = workbook_grids(file, stack) if is_zip(file) else _text_grids(file, encoding, stack)
+            grids = workbook_grids(file, stack) if is_zip(file) else _text_grids(file, encoding, stack, parse)
             yield [replace(grid, source=", ".join([*packing, grid.source])) for grid in grids]
     except OSError as error:
         raise HistoryError(f"Cannot read {str(path)!r}: {error.strerror or error}.") from error
@@ -42,7 +51,7 @@ def open_grids(path: Path, encoding: str | None) -> Iterator[list[Grid]]:
         raise HistoryError(f"The text cannot be decoded ({error}). Pass the right --encoding.") from error
 
 
-def _text_grids(file: IO[bytes], chosen_encoding: str | None, stack: ExitStack) -> list[Grid]:
+def _text_grids(file: IO[bytes], chosen_encoding: str | None, stack: ExitStack, parse: _Parser) -> list[Grid]:
     for signature, description in _UNSUPPORTED.items():
         if peek(file, 16).startswith(signature):
             raise HistoryError(f"The file is {description}. {_EXPORT_AGAIN}")
@@ -50,7 +59,4 @@ def _text_grids(file: IO[bytes], chosen_encoding: str | None, stack: ExitStack) 
     text = stack.enter_context(io.TextIOWrapper(file, encoding.codec, encoding.errors))
     if not (opening := text.read(4096).lstrip("\ufeff \t\n")):
         raise HistoryError("The file is empty.")
-    if opening.lower().startswith(("<?xml", "<!doctype", "<html", "<table")):
-        raise HistoryError(f"The file is HTML or XML, as a failed download often is. {_EXPORT_AGAIN}")
-    grids = json_grids(text) if is_json(opening) else [delimited_grid(text)]
-    return [replace(grid, source=f"{grid.source}, {encoding.description}") for grid in grids]
+    return [replace(grid, source=f"{grid.source}, {encoding.description}") for grid in parse(text, opening)]

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
 from typing import IO
@@ -17,7 +17,8 @@ _DECLARATION = re.compile(r'"?sep=([^ "])', re.IGNORECASE)
 _TIME = re.compile(r"\d:\d\d|\d{9}")
 
 
-def delimited_grid(text: IO[str]) -> Grid:
+def delimited_grid(text: IO[str], *, fit: Callable[[list[str], str], tuple[int, ...]] | None = None) -> Grid:
+    """`fit` scores how well a separator splits the first lines. By default they are taken to hold sessions."""
     text.seek(0)
     count = 0
     while block := text.read(MIB):
@@ -27,7 +28,7 @@ def delimited_grid(text: IO[str]) -> Grid:
     text.seek(0)
     lines = text.read(MIB // 8).split("\n")[:100]
     declared = _DECLARATION.match(lines[0])
-    separator = declared[1] if declared else max(_SEPARATORS, key=partial(_fit, lines))
+    separator = declared[1] if declared else max(_SEPARATORS, key=partial(fit or _fit, lines))
     source = f"text separated by {_SEPARATORS.get(separator, repr(separator))}"
     return Grid(rows=partial(_rows, text, separator), source=source, separator=separator)
 
