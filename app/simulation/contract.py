@@ -33,6 +33,8 @@ class Outcome(NamedTuple):
     """The value earned, or the cost paid if the problem minimizes."""
     decisions: object
     """Anything that pydantic can write as JSON."""
+    energy_cost: float | None = None
+    """Where energy is paid for. The objective is then what is left."""
 
 
 class Trial(NamedTuple):

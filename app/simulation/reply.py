@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 
 class Output(BaseModel):
@@ -35,6 +35,10 @@ class SimulatedRound(Output):
     """How many times better `offline` is than `online`. Null where that would divide by zero."""
     decisions: Any
     """What the policy did. The shape depends on the problem."""
+    energy_cost: float | None = Field(None, exclude_if=lambda cost: cost is None)
+    """What the cars' energy cost. Only a station with a tariff has it."""
+    profit: float | None = Field(None, exclude_if=lambda profit: profit is None)
+    """What drivers paid, less `energy_cost`. With a tariff, `online` is this too, and `offline` is also a profit."""
 
 
 class SimulationReply(Output):

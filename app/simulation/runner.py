@@ -64,6 +64,8 @@ def _round(policies: PolicyClass, parameter: float, outcome: Outcome, optimum: O
         offline_exact=optimum.exact,
         ratio=_ratio(online, optimum.value) if policies.minimizes else _ratio(optimum.value, online),
         decisions=outcome.decisions,
+        energy_cost=outcome.energy_cost,
+        profit=None if outcome.energy_cost is None else online,
     )
 
 

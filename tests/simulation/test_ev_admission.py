@@ -122,3 +122,31 @@ def test_an_instance_whose_circuits_would_take_gigabytes_is_refused():
     requests = [body(96 * number, 96 * number + 96, 5, circuit=f"c{number}") for number in range(80)]
     with pytest.raises(Problem, match="too many circuits are in use"):
         simulate(requests, station=garage(80))
+
+
+def price(start, end, per_kwh):
+    return {"start": at(start), "end": at(end), "per_kwh": per_kwh}
+
+
+@pytest.mark.parametrize("station", [STATION, {**PARTIAL, "until_full": True}])
+def test_with_a_tariff_it_reports_cost_and_profit_and_claims_no_ratio(station):
+    requests, priced = [body(8, 12, 10, 6)], {**station, "tariff": {"per_kwh": 0.1}}
+    played, empty = simulate(requests, [], station=priced, prices=[price(0, 48, 0.05)])["rounds"]
+    assert [played[it] for it in ("energy_cost", "profit", "online", "offline")] == pytest.approx([1.5, 4.5, 4.5, 4.5])
+    assert (played["competitive_ratio"], empty["energy_cost"]) == (None, 0)
+    assert not {"energy_cost", "profit"} & set(simulate(requests, station=station)["rounds"][0])
+
+
+@pytest.mark.parametrize(
+    ("tariff", "prices", "field"),
+    [
+        (None, [price(8, 9, 0.1)], "station.tariff"),
+        ({"per_kwh": 150}, [], "station.tariff.per_kwh"),
+        ({}, [price(8, 10, 0.1), price(9, 11, 0.1)], "prices.1"),
+        ({}, [price(8, 10, 850)], "prices.0.per_kwh"),
+    ],
+)
+def test_a_tariff_and_prices_are_checked_as_a_live_station_checks_them(tariff, prices, field):
+    with pytest.raises(Problem) as refusal:
+        simulate([], station={**STATION, "tariff": tariff}, prices=prices)
+    assert refusal.value.field == field

@@ -1,8 +1,10 @@
 """`problem: ev_admission`."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
+from datetime import UTC
+from functools import cached_property, partial
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -11,6 +13,8 @@ from pydantic import Field, field_validator, model_validator
 from app.algorithms.offline import Optimum
 from app.charging import hindsight
 from app.charging._binder import BLOCK_SLOTS
+from app.charging._posted import Posted
+from app.charging._tariff import Market
 from app.charging.learning import Day, Memory, learn
 from app.charging.records import NO_CARS, Prices, Records, as_cars, decision_of, earnings
 from app.charging.replay import by_day
@@ -18,12 +22,14 @@ from app.charging.site import Site
 from app.charging.terms import Request, Terms, joules
 from app.charging.wiring import Wiring
 from app.schemas import _plugging, views
+from app.schemas._prices import MOST_PRICES, PostedPrice, PostedPrices
 from app.schemas.fields import Id, Input, Time, Value, instant
 from app.schemas.problems import Problem, invalid_field
 from app.schemas.requests import DAY, Stay
 from app.schemas.stations import StationSettings
 from app.simulation.contract import Outcome, PolicyClass, Simulation, Trial
 from app.simulation.fields import ROUNDS, Alpha, limit_total
+from app.simulation.problems import _ev_bill
 from app.simulation.problems.thresholds import threshold_policies
 
 MOST_REQUESTS = 100_000
@@ -85,6 +91,10 @@ class EvSimulation(Simulation):
     """α: how steeply the price rises as a slot fills."""
     instances: Annotated[list[EvInstance], ROUNDS]
     """One for each round."""
+    prices: Annotated[list[PostedPrice], Field(max_length=MOST_PRICES, fail_fast=True)] = Field(default_factory=list)
+    """As they would be posted to a station with a tariff. They hold for all instances, and are known from the start."""
+    allow_extreme: Annotated[bool, Field(strict=True)] = False
+    """Accept prices that are so high that they look as if they were per MWh, or in cents."""
 
     @field_validator("instances")
     @classmethod
@@ -103,7 +113,21 @@ class EvSimulation(Simulation):
 
     @property
     def terms(self) -> Terms:
-        return replace(self.station.terms(), phi=self.phi)
+        return replace(self.station.terms(), phi=self.phi)._in_market(self._market)
+
+    @cached_property
+    def _market(self) -> Market:
+        station, value = self.station, self.station.max_value_per_kwh
+        if station.tariff:
+            with _blaming("station"):
+                station.tariff.check(value_per_kwh=value, capacity_kw=station.capacity_kw)
+        if not self.prices:
+            return Market()
+        if not station.tariff:
+            raise invalid_field("station.tariff", "is required for prices; {} uses them alone", code="no_tariff")
+        posted = PostedPrices(prices=self.prices, allow_extreme=self.allow_extreme)
+        now = int(self.prices[0].start.replace(tzinfo=UTC).timestamp())
+        return Market(Posted(posted.steps(station.terms().zone, now=now, value_per_kwh=value)))
 
     def policies(self) -> PolicyClass:
         terms = self.terms
@@ -135,17 +159,21 @@ class EvSimulation(Simulation):
         if _loads_for(terms, cars[order]) > _MOST_LOADS:
             remedy = "use longer slots, or split it into several instances"
             raise invalid_field(where, f"too many circuits are in use for too many slots; {remedy}")
-        return cars[order], order.tolist()
+        return _ev_bill.stopping_when_full(cars[order]) if terms.tariff else cars[order], order.tolist()
 
     def _resolve(self, request: SimulatedRequest, terms: Terms, where: str) -> Request:
-        try:
+        with _blaming(where):
             now = instant(request.arrival, terms.zone, "arrival", round_up=True)
             resolved = _plugging.resolved(request, self.station, now=now, value=request.value)[0]
             return resolved._replace(left_at=resolved.departure or None)
-        except Problem as problem:
-            raise invalid_field(
-                f"{where}.{problem.field}", problem.detail.partition(": ")[2], code=problem.code
-            ) from None
+
+
+@contextmanager
+def _blaming(where: str) -> Iterator[None]:
+    try:
+        yield
+    except Problem as problem:
+        raise invalid_field(f"{where}.{problem.field}", problem.detail.partition(": ")[2], code=problem.code) from None
 
 
 def _loads_for(terms: Terms, cars: Records) -> int:
@@ -162,19 +190,22 @@ def _loads_for(terms: Terms, cars: Records) -> int:
 
 def _trial(terms: Terms, prices: Prices, cars: Records, order: list[int]) -> Trial:
     if not len(cars):
-        return Trial(lambda _: Outcome(0.0, []), lambda _: Optimum(0.0))
+        return Trial(lambda _: Outcome(0.0, [], 0.0 if terms.tariff else None), lambda _: Optimum(0.0))
     plays = 0
 
     def play(alpha: float) -> Outcome:
         nonlocal plays
         plays += 1  # only the first play is reported; the others are the learner's candidates
         site = Site(terms, prices._replace(alpha=alpha), int(cars["arrival"][0]))
-        # Pro rata, a car goes on earning until it leaves.
-        verdicts = site.replay(cars, int(cars["ends_at"][cars["partial"]].max(initial=0)), explain=plays == 1)
-        return Outcome(
-            float(earnings(site.cars).sum()), _decisions(cars, verdicts, order, alpha) if plays == 1 else None
-        )
+        # Pro rata, a car goes on earning until it leaves. With a tariff, every car goes on costing.
+        lasting = cars if terms.tariff else cars[cars["partial"]]
+        verdicts = site.replay(cars, int(lasting["ends_at"].max(initial=0)), explain=plays == 1)
+        cost = _ev_bill.energy_cost(site, terms.tariff) if terms.tariff else None
+        decisions = _decisions(cars, verdicts, order, alpha) if plays == 1 else None
+        return Outcome(float(earnings(site.cars).sum()) - (cost or 0.0), decisions, cost)
 
+    if terms.tariff:
+        return Trial(play, partial(_ev_bill.best_profit, terms, terms.tariff, cars))
     return Trial(play, lambda seconds: hindsight.optimum(terms, cars, seconds=seconds))
 
 
