@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from app.commands._reset_clock import reset_clock
+from app.commands._size import size
 from app.commands.backtest import backtest
 from app.commands.case_study import case_study
 from app.commands.demo import demo
@@ -21,7 +22,7 @@ cli = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (serve, demo, inspect, backtest, case_study, set_cover_study, reset_clock):
+for command in (serve, demo, inspect, backtest, size, case_study, set_cover_study, reset_clock):
     cli.command()(command)
 
 

@@ -116,8 +116,7 @@ def _variations(options: Options, *, has_one_price: bool) -> Iterator[tuple[str,
     # Priority serves the earliest departure first, which tends to earn more. The preset's row shows fair sharing.
     yield "partial", policy | {"pull_forward": True, "partial_admission": True, "until_full": True}
     if options.starter_kwh:
-        preset = _live_site.REPLAYED | {"starter_kwh": options.starter_kwh}
-        yield "partial_starter", preset if options.forecast else preset | policy
+        yield "partial_starter", _live_site.fields(options)
 
 
 def _simplest_of_best(outcomes: Sequence[Outcome]) -> Outcome:

@@ -15,6 +15,15 @@ from app.backtest.verdict import judge
 
 
 def backtest_json(scenario: Scenario, comparisons: list[Comparison]) -> dict[str, Any]:
+    return {
+        **_replayed(scenario),
+        "chosen_with_hindsight": scenario.suggested | {"policy": "the recommended one earned the most on this history"},
+        "notes": list(wording.notes(scenario)),
+        "capacities": [_comparison(each) | _settings(scenario, each) for each in comparisons],
+    }
+
+
+def _replayed(scenario: Scenario) -> dict[str, Any]:
     first, last = scenario.period
     return {
         "sessions": len(scenario.sessions),
@@ -25,9 +34,6 @@ def backtest_json(scenario: Scenario, comparisons: list[Comparison]) -> dict[str
         "drivers": _drivers(scenario),
         "clipped": {reason: group.count for reason, group in scenario.clipped.items()},
         "example_lines": {reason: group.lines for reason, group in scenario.clipped.items()},
-        "chosen_with_hindsight": scenario.suggested | {"policy": "the recommended one earned the most on this history"},
-        "notes": list(wording.notes(scenario)),
-        "capacities": [_comparison(each) | _settings(scenario, each) for each in comparisons],
     }
 
 

@@ -138,6 +138,19 @@ def run_station(
         if len(days) == calendar.busiest:
             eve = site.copy()
         tick()
+    outcome = _played(name, settings, site, cars, calendar, days, _mean_watts(eve, cars, calendar.load_edges) / 1000)
+    return replace(outcome, learning=_learning(site.terms, days)) if days[0].lesson.rewards else outcome
+
+
+def _played(
+    name: str,
+    settings: StationSettings,
+    site: Site,
+    cars: Records,
+    calendar: Calendar,
+    days: Sequence[PlayedDay],
+    busy_day_kw: Floats,
+) -> Outcome:
     verdicts, needs, delivered = np.concatenate([it.verdicts for it in days]), true_needs(cars), np.zeros(len(cars))
     admitted = verdicts["reason"] == ADMITTED
     delivered[admitted] = _delivered(site.cars)
@@ -149,8 +162,7 @@ def run_station(
         energy_kwh=float(delivered.sum()) / JOULES_PER_KWH,
         left_short=int(np.count_nonzero(admitted & (needs - delivered >= NEGLIGIBLE_JOULES))),
         peak_kw=site.peak / 1000,
-        busy_day_kw=_mean_watts(eve, cars, calendar.load_edges) / 1000,
-        learning=_learning(site.terms, days) if days[0].lesson.rewards else None,
+        busy_day_kw=busy_day_kw,
         drivers=Drivers.of(needs, delivered, verdicts["promised"] * admitted),
     )
 

@@ -5,6 +5,8 @@ when the car stops by itself.
 """
 
 import bisect
+from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -14,7 +16,7 @@ from app.backtest.drivers import true_needs
 from app.backtest.history.model import Floats, Ints
 from app.charging.records import Records
 
-Rule = Literal["earliest_departure", "equal_shares", "value_first"]
+Rule = Literal["earliest_departure", "equal_shares", "value_first", "first_come"]
 
 _NOISE_JOULES = 1.0  # a car that lacks no more than this is full
 _TURN_SECONDS = 900  # where equal shares would be under the cars' minimum power, they take turns of this length
@@ -48,14 +50,17 @@ _Grants = list[tuple[_Car, float]]
 
 
 class _Lot:
-    def __init__(self, capacity: int, *, equally: bool) -> None:
+    def __init__(self, capacity: int, changes: Iterable[tuple[int, int]], *, equally: bool) -> None:
+        self.changes = deque(changes)
         self.capacity, self.equally, self.peak = capacity, equally, 0.0
         self.queue: list[_Car] = []  # by place, and then by arrival
         self.times, self.delivered = [0.0], [0.0]
 
     def run_until(self, moment: int) -> None:
         while self.times[-1] < moment:
-            self._run_to_next_event(moment)
+            while self.changes and self.changes[0][0] <= self.times[-1]:
+                self.capacity = self.changes.popleft()[1]
+            self._run_to_next_event(min(moment, self.changes[0][0]) if self.changes and self.queue else moment)
 
     def _run_to_next_event(self, limit: float) -> None:
         now, grants = self.times[-1], (_equally if self.equally else _in_order)(self.queue, self.capacity)
@@ -72,10 +77,16 @@ class _Lot:
         self.queue = [car for car in self.queue if car.owed and car.leaves_at > now]
 
 
-def share(cars: Records, capacity: int, rule: Rule = "earliest_departure") -> Sharing:
-    """Serve cars, sorted by arrival, within a capacity in watts. The departure that counts is the stated one."""
+def share(
+    cars: Records, capacity: int, rule: Rule = "earliest_departure", *, changes: Iterable[tuple[int, int]] = ()
+) -> Sharing:
+    """Serve cars, sorted by arrival, within a capacity in watts. The departure that counts is the stated one.
+
+    `changes` are ascending times, each with the capacity from then on.
+    """
     # Counting from the first arrival leaves a float's digits for the fractions of a second.
-    origin, lot, parked = int(cars["arrival"][0]), _Lot(capacity, equally=rule == "equal_shares"), list[_Car]()
+    origin, parked = int(cars["arrival"][0]), list[_Car]()
+    lot = _Lot(capacity, ((moment - origin, watts) for moment, watts in changes), equally=rule == "equal_shares")
     facts = cars[["arrival", "leaves_at", "min_power", "max_power"]].tolist()
     for (arrival, leaves_at, least, most), place, need in zip(
         facts, _places(cars, rule), true_needs(cars).tolist(), strict=True
@@ -92,7 +103,8 @@ def _places(cars: Records, rule: Rule) -> list[float]:
     """The lowest is first in the queue. Values per kWh that differ only by the rounding of a bill count as equal."""
     if rule == "value_first":
         return [-float(f"{density:.3g}") for density in cars["density"].tolist()]
-    places: list[float] = cars["departure" if rule == "earliest_departure" else "max_power"].tolist()
+    order = {"earliest_departure": "departure", "first_come": "arrival", "equal_shares": "max_power"}[rule]
+    places: list[float] = cars[order].tolist()
     return places
 
 

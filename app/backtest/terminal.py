@@ -26,7 +26,7 @@ def plain_console() -> Console:
 
 
 @contextmanager
-def progress_bar(steps: int) -> Iterator[Progress]:
+def progress_bar(steps: int | None) -> Iterator[Progress]:
     """On stderr, if that is a terminal. Its first stage gets the engine ready."""
     console = Console(stderr=True)
     columns = (progress.TextColumn("{task.description:<46}"), progress.BarColumn(), progress.TimeElapsedColumn())

@@ -1,7 +1,7 @@
 """The backtest in words and cells. The terminal, the JSON and the report all take them from here."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from app.backtest import advice, drivers
@@ -82,15 +82,19 @@ def rows_cited(meaning: str, group: RowGroup, line_word: str) -> str:
 
 def assumptions(scenario: Scenario) -> Iterator[tuple[str, str]]:
     """What the figures rest on, as labels and texts."""
+    yield from _premises(scenario, statements(scenario))
+    yield from (("Note", note) for note in notes(scenario))
+
+
+def _premises(scenario: Scenario, of_drivers: Iterable[str]) -> Iterator[tuple[str, str]]:
     sessions, (first, last) = scenario.sessions, scenario.period
     yield "Replayed", f"{count(len(sessions), 'session')}, {sessions.energy_kwh.sum():,.0f} kWh, {first} to {last}"
     yield "Values", scenario.valuation.description
-    yield from (("Drivers", text) for text in statements(scenario))
+    yield from (("Drivers", text) for text in of_drivers)
     for name, how in scenario.suggested.items():
         yield "Suggested", f"{name} = {getattr(scenario.stations[0], name):g}, with hindsight: {how}"
     for reason, group in scenario.clipped.items():
         yield "Clipped", rows_cited(CLIP_REASONS[reason], group, scenario.history.line_word)
-    yield from (("Note", note) for note in notes(scenario))
 
 
 def statements(scenario: Scenario) -> Iterator[str]:
@@ -128,6 +132,10 @@ def notes(scenario: Scenario) -> Iterator[str]:
         yield f"Below min_value_per_kwh, and so refused by every policy that prices: {count(below, 'session')}."
     if above := int((value_per_kwh > high * (1 + 1e-9)).sum()):
         yield f"Above max_value_per_kwh, and so outside the worst-case guarantee: {count(above, 'session')}."
+    yield from _if_brief(scenario)
+
+
+def _if_brief(scenario: Scenario) -> Iterator[str]:
     if (days := len(set(scenario.sessions.days()))) < ENOUGH_DAYS:
         yield f"Cars arrive on only {count(days, 'day')}, which is little to learn from or to judge by."
 

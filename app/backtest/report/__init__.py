@@ -1,6 +1,6 @@
 """The backtest as one HTML file, with no script and nothing to fetch."""
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from app.backtest import _glossary, advice, wording
 from app.backtest._offers import offers
@@ -12,10 +12,7 @@ from app.backtest.scenario import Scenario
 
 
 def render_report(title: str, scenario: Scenario, comparisons: list[Comparison]) -> str:
-    pages = Environment(
-        loader=PackageLoader(__name__), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    return pages.get_template("report.html").render(
+    return _template("report.html").render(
         title=title,
         scenario=scenario,
         comparisons=comparisons,
@@ -27,6 +24,13 @@ def render_report(title: str, scenario: Scenario, comparisons: list[Comparison])
         charts=charts,
         wording=wording,
     )
+
+
+def _template(name: str) -> Template:
+    pages = Environment(
+        loader=PackageLoader(__name__), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    return pages.get_template(name)
 
 
 def _reading(history: History) -> list[tuple[str, str]]:

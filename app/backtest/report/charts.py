@@ -8,7 +8,7 @@ import numpy as np
 
 from app.algorithms.threshold import alpha_grid
 from app.backtest.comparison import Comparison
-from app.backtest.history.model import Floats
+from app.backtest.history.model import Floats, Ints
 from app.backtest.outcomes import LOAD_STEP_SECONDS, Learning, Outcome
 from app.backtest.report.plot import Axis, Plot, Series, steps
 from app.backtest.verdict import TIE, judge
@@ -72,17 +72,21 @@ def _lead(comparison: Comparison) -> Plot:
 
 def _busy_day(comparison: Comparison) -> Plot:
     calendar, station = comparison.calendar, comparison.station
-    edges, zone = calendar.load_edges, ZoneInfo(station.timezone)
-    clocks = {edge: datetime.fromtimestamp(edge, zone) for edge in edges.tolist()}
-    ticks = {edge: f"{clock:%H:%M}" for edge, clock in clocks.items() if not (clock.hour % 6 or clock.minute)}
+    edges = calendar.load_edges
     series = [steps(outcome.label, style, edges, outcome.busy_day_kw) for outcome, style in _featured(comparison)]
     series.append(steps("Capacity", "guide", edges[[0, -1]], [station.capacity_kw]))
     caption = (
         f"Mean kW over each {LOAD_STEP_SECONDS // 60} minutes of {calendar.dates[calendar.busiest]:%A %d %B %Y}, "
         "the day on which the most energy was asked for."
     )
-    x, y = Axis(edges[0], edges[-1], ticks), Axis.covering(0, 1.02 * station.capacity_kw)
+    x, y = _clock_axis(edges, ZoneInfo(station.timezone)), Axis.covering(0, 1.02 * station.capacity_kw)
     return Plot("Load on the busiest day", caption, x, y, series)
+
+
+def _clock_axis(edges: Ints, zone: ZoneInfo) -> Axis:
+    clocks = {edge: datetime.fromtimestamp(edge, zone) for edge in edges.tolist()}
+    ticks = {edge: f"{clock:%H:%M}" for edge, clock in clocks.items() if not (clock.hour % 6 or clock.minute)}
+    return Axis(edges[0], edges[-1], ticks)
 
 
 def _daily_ratios(comparison: Comparison) -> Plot:
