@@ -52,6 +52,11 @@ class BillFlags:
     def files(self) -> dict[str, Path]:
         return {name: self.given[name] for name in _FILES if name in self.given}
 
+    def check(self) -> None:
+        for series in _UNITS:
+            if series not in self.files and (options := self.options(series)):
+                raise typer.BadParameter(f"{_flag(series)}-{next(iter(options))} needs {_flag(series)} FILE")
+
     def series(self, site_zone: str | None) -> "dict[str, Series]":
         """Those that were given, read, by `prices` and `other_load`."""
         from app.backtest._series import LOAD, PRICES, SeriesOptions, read_series
@@ -80,11 +85,7 @@ def show_series(series: "Series", console: "Console") -> None:
 
 
 def _gathered(**arguments: Any) -> BillFlags:
-    flags = BillFlags({name: it for name, it in arguments.items() if it not in (None, False)})
-    for series in _UNITS:
-        if series not in flags.files and (options := flags.options(series)):
-            raise typer.BadParameter(f"{_flag(series)}-{next(iter(options))} needs {_flag(series)} FILE")
-    return flags
+    return BillFlags({name: it for name, it in arguments.items() if it not in (None, False)})
 
 
 def _parameters(file: str) -> Iterator[Parameter]:

@@ -41,6 +41,7 @@ def size(
     if not 0 < fully_charged <= 1:
         fail("--fully-charged: must be a share above 0 and up to 1, such as 0.98 for 98%")
     shared._check_values(flags, price_per_kwh, paper_values=False)
+    bill.check()
     with shared.plain_errors():
         options = Options(
             capacities_kw=(_ANY_CAPACITY_KW,),

@@ -88,6 +88,7 @@ def backtest(
     from app.backtest.options import Options
 
     _check_values(flags, price_per_kwh, paper_values=paper_values)
+    bill.check()
     chosen_learner: dict[str, Any] = {"learner": learner.value} if learner else {}
     with plain_errors():
         options = Options(

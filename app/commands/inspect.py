@@ -1,33 +1,41 @@
 """`ampgate inspect`."""
 
 import json
-from pathlib import Path
+from enum import StrEnum
 from typing import Annotated
 
 import typer
 
 from app.commands._bill_flags import BillFlags, show_series, with_bill_flags
 from app.commands.backtest import AsJson, plain_errors
-from app.commands.reading import ReadFlags, load_history, reading_json, show_reading, with_read_flags
+from app.commands.reading import HistoryFile, ReadFlags, load_history, reading_json, show_reading, with_read_flags
 
-_File = Annotated[
-    Path | None,
-    typer.Argument(metavar="FILE", help="Charging sessions as CSV, TSV, xlsx or JSON; gzip and zip work too."),
-]
+
+class _Content(StrEnum):
+    HISTORY = "history"
+    PRICES = "prices"
+    OTHER_LOAD = "other-load"
 
 
 @with_bill_flags("prices", "other_load")
 @with_read_flags
-def inspect(flags: ReadFlags, bill: BillFlags, file: _File = None, as_json: AsJson = False) -> None:
+def inspect(
+    file: HistoryFile,
+    flags: ReadFlags,
+    bill: BillFlags,
+    as_json: AsJson = False,
+    content: Annotated[_Content, typer.Option("--as", help="What FILE holds.")] = _Content.HISTORY,
+) -> None:
     """Show how a history file, or a file of prices or load, is read: what is taken from it, and what is skipped."""
     from rich.console import Console
 
     from app.backtest._series.wording import series_json
     from app.backtest.history.times.zones import site_zone
 
-    if not (file or bill.files):
-        raise typer.BadParameter("give a history FILE, or --prices FILE, or --other-load FILE")
-    history, console = load_history(file, flags) if file else None, Console()
+    is_history = content == _Content.HISTORY
+    bill = bill if is_history else BillFlags(bill.given | {content.name.lower(): file})
+    bill.check()
+    history, console = load_history(file, flags) if is_history else None, Console()
     with plain_errors():
         zone = history.zone if history else site_zone(flags.options())
         series = bill.series(zone.key if zone else None)

@@ -60,7 +60,8 @@ def _means(series: Series, starts: Ints) -> Floats:
 
     def within(amounts: Floats) -> Floats:
         totals = np.repeat(np.r_[0, np.cumsum(amounts)], 2)[1:-1]
-        return np.diff(np.interp([starts, starts + QUARTER], edges, totals), axis=0).ravel()
+        inside: Floats = np.interp(starts + QUARTER, edges, totals) - np.interp(starts, edges, totals)
+        return inside
 
     seconds = within(lengths.astype(float))
     means: Floats = np.round(within(series.values * lengths) / np.where(seconds > 0, seconds, np.nan), 7)

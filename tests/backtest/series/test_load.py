@@ -110,6 +110,6 @@ def test_rows_that_contradict_each_other_matter_only_where_they_are_needed(tmp_p
 
 def test_inspect_says_what_it_read_and_a_flag_needs_its_file(tmp_path):
     (path := tmp_path / "load.csv").write_text(table("time,[b]Load[/b] W", lambda a, b, x: f"{utc(a)},500", steps()))
-    output = " ".join(ampgate("inspect", "--other-load", path).stdout.split())
+    output = " ".join(ampgate("inspect", "--as=other-load", path).stdout.split())
     assert all(it in output for it in ("6, of 60 minutes", "Sat 30 Oct 2027 22:00", "0.5 kW", "[b]Load[/b]", "W: the"))
-    assert "--prices-unit needs --prices" in ampgate("inspect", "--other-load", path, "--prices-unit=kwh").stderr
+    assert "--prices-unit needs --prices" in ampgate("inspect", "--as=other-load", path, "--prices-unit=kwh").stderr

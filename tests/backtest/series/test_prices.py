@@ -182,11 +182,11 @@ def test_what_is_unclear_is_named_with_the_flag_that_settles_it(tmp_path, conten
 
 
 def test_the_published_samples_read_as_their_publishers_say():
-    smard, load = shared("series/smard.csv"), ("--other-load", shared("series/office-load.csv"))
-    assert "'Niederlande [€/MWh] Originalauflösungen'" in ampgate("inspect", "--prices", smard).stderr
+    smard, load = shared("series/smard.csv"), ("--as=other-load", shared("series/office-load.csv"))
+    assert "'Niederlande [€/MWh] Originalauflösungen'" in ampgate("inspect", "--as=prices", smard).stderr
     found = [
-        json_of("inspect", "--prices", smard, "--prices-column", "Deutschland")["prices"],
-        json_of("inspect", "--prices", shared("series/entsoe.csv"))["prices"],
+        json_of("inspect", "--as=prices", smard, "--prices-column", "Deutschland")["prices"],
+        json_of("inspect", "--as=prices", shared("series/entsoe.csv"))["prices"],
         json_of("inspect", *load, "--timezone", "America/Los_Angeles")["other_load"],
     ]
     assert [it["intervals"] for it in found] == [73, 292, 288]
