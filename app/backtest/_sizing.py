@@ -31,6 +31,7 @@ class Sizing:
     building_peak_kw: float
     tried: dict[float, float]
     """The share of full cars under Ampgate, by capacity."""
+    has_tariff: bool
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -48,9 +49,10 @@ class Sizing:
     def headline(self) -> str:
         capacity_kw, full = self.ampgate
         if capacity_kw is None:
+            cause = " With a tariff, it holds back energy that costs more than it earns." * self.has_tariff
             return (
                 f"No connection is large enough for {percent(self.wanted)} of cars to leave full. With power to spare, "
-                f"{percent(full)} do. The others leave before Ampgate fills them, as when it waits for cheaper hours."
+                f"{percent(full)} do. The others leave before Ampgate fills them.{cause}"
             )
         is_floor = self.building_peak_kw and capacity_kw - self.step_kw < self.building_peak_kw
         return (
@@ -84,7 +86,7 @@ def size(premises: Premises, wanted: float, progress: Progress = lambda *_: None
     search = partial(smallest, wanted=wanted, step=step_kw, least=max(building_kw, station.min_power_kw), most=ample_kw)
     equal = search(with_equal_shares, guess=peak_kw)
     ours = search(with_ampgate, guess=equal.capacity_kw or peak_kw)
-    return Sizing(wanted, step_kw, ours, equal, peak_kw, round(building_kw, 3), tried)
+    return Sizing(wanted, step_kw, ours, equal, peak_kw, round(building_kw, 3), tried, premises.tariff is not None)
 
 
 def smallest(

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from rich.console import Console
 
     from app.backtest._series import Series
+    from app.backtest.history import History
 
 _PriceUnit = StrEnum("_PriceUnit", ["kwh", "mwh", "cents"])
 _LoadUnit = StrEnum("_LoadUnit", ["kw", "w", "mw", "kwh", "wh", "mwh"])
@@ -57,10 +58,13 @@ class BillFlags:
             if series not in self.files and (options := self.options(series)):
                 raise typer.BadParameter(f"{_flag(series)}-{next(iter(options))} needs {_flag(series)} FILE")
 
-    def series(self, site_zone: str | None) -> "dict[str, Series]":
+    def series(self, history: "History | None", site_zone: str | None = None) -> "dict[str, Series]":
         """Those that were given, read, by `prices` and `other_load`."""
         from app.backtest._series import LOAD, PRICES, SeriesOptions, read_series
+        from app.backtest.history.reader import _NO_ZONE
 
+        if history and _NO_ZONE not in history.warnings:
+            site_zone = history.zone.key
         return {
             name: read_series(self.files[name], kind, SeriesOptions(site_zone=site_zone, **self.options(name)))
             for name, kind in (("prices", PRICES), ("other_load", LOAD))

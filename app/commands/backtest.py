@@ -192,7 +192,7 @@ def _lay_out(history: "History", options: "Options", bill: BillFlags, as_json: b
 
     scenario, console = prepare(history, options), terminal.plain_console()
     tariff = read_tariff(bill.files["tariff"]) if "tariff" in bill.files else None
-    series = bill.series(history.zone.key)
+    series = bill.series(history)
     premises = lay_out(scenario, tariff, series, shifted={it for it in series if bill.options(it).get("shift")})
     premises.check(scenario.stations[0])
     if not as_json:

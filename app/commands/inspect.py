@@ -30,15 +30,13 @@ def inspect(
     from rich.console import Console
 
     from app.backtest._series.wording import series_json
-    from app.backtest.history.times.zones import site_zone
 
     is_history = content == _Content.HISTORY
     bill = bill if is_history else BillFlags(bill.given | {content.name.lower(): file})
     bill.check()
     history, console = load_history(file, flags) if is_history else None, Console()
     with plain_errors():
-        zone = history.zone if history else site_zone(flags.options())
-        series = bill.series(zone.key if zone else None)
+        series = bill.series(history, flags.timezone)
     if as_json:
         document = reading_json(history) if history else {}
         typer.echo(json.dumps(document | {name: series_json(it) for name, it in series.items()}, indent=2))

@@ -59,9 +59,9 @@ def test_cars_pay_for_the_peak_that_they_add_and_a_part_month_for_its_part(files
 
 
 def test_each_month_has_its_own_peak(files):
-    cars = [(8, 9, 10), (8, 9, 10), (8 * 24 + 8, 8 * 24 + 9, 10)]
+    cars = [(8, 9, 10), (8, 9, 10), (38 * 24 + 8, 38 * 24 + 9, 10)]
     months = case_of(files(cars, tariff={"peak_per_kw": 1}))[1]["equal_shares"]["months"]
-    assert [it["peak_cost"] for it in months] == pytest.approx([20 * 8 / 31, 10 / 30], abs=1e-5)
+    assert [it["peak_cost"] for it in months] == pytest.approx([20 * 8 / 31, 0, 10 / 31], abs=1e-5)
 
 
 def test_the_best_cap_is_the_least_that_fills_the_cars_and_is_advised_as_the_target(files):
@@ -123,6 +123,12 @@ def test_a_file_that_does_not_fit_the_site_ends_the_run_with_its_cause(files, gi
     result = ampgate("backtest", *files([(8, 16, 24)], **given), "--capacity-kw=20")
     assert (result.exit_code, result.stdout) == (1, "")
     assert message in result.stderr
+
+
+def test_local_times_in_a_series_need_the_sites_zone(files):
+    history, *_, prices = files([(8, 16, 24)], prices=lambda _: 0.1)
+    prices.write_text(prices.read_text().replace("+00:00", ""))
+    assert "give no time zone" in ampgate("backtest", history, "--prices", prices, "--capacity-kw=20").stderr
 
 
 def test_size_finds_the_power_that_two_cars_need_beside_a_building(files):

@@ -15,6 +15,8 @@ from app.backtest.sharing import Rule
 from app.backtest.verdict import TIE, Choice
 from app.schemas.stations import StationSettings
 
+_CLEAR_SAVING = 0.05  # of what the cars add to the bill
+
 # From the simplest up, since among equals the first counts.
 _RIVALS: dict[str, Rule] = {
     "equal_shares": "equal_shares",
@@ -59,8 +61,11 @@ class Case:
 
 def lead_of(ours: Row, theirs: Row) -> float:
     """In money. It is 0 where it is too small to outlast a different month."""
-    lead = ours.profit - theirs.profit
-    return lead if abs(lead) > TIE * max(abs(ours.profit), abs(theirs.profit), 1e-3) else 0.0
+    lead, saved = ours.profit - theirs.profit, theirs.bill.total - ours.bill.total
+    # Where drivers pay far more than energy costs, even a much lower bill is a small part of the profit.
+    least_saved = _CLEAR_SAVING * max(abs(ours.bill.total), abs(theirs.bill.total))
+    is_saving = lead * saved > 0 and min(abs(lead), abs(saved)) > least_saved
+    return lead if is_saving or abs(lead) > TIE * max(abs(ours.profit), abs(theirs.profit), 1e-3) else 0.0
 
 
 def count_steps(premises: Premises) -> int:

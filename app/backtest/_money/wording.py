@@ -105,9 +105,11 @@ def cautions(premises: Premises) -> Iterator[str]:
         )
     for name, fitted in premises.fitted.items():
         noun = premises.series[name].kind.noun
-        if fitted.weeks:
-            weeks = f"{wording.count(abs(fitted.weeks), 'week')} {'later' if fitted.weeks > 0 else 'earlier'}"
-            yield f"The {noun} series is moved {weeks}, on the same weekdays and hours, so the result is modelled."
+        if (weeks := fitted.weeks) is not None:
+            yield (
+                f"The {noun} series is moved {wording.count(abs(weeks), 'week')} {'back' if weeks < 0 else 'on'}, "
+                "and keeps its weekdays and times of day on the site's clock. The result is therefore modelled."
+            )
         if fitted.filled:
             yield f"The {noun} series lacks {fitted.filled / 4:,g} hours, which are estimated from other times."
 

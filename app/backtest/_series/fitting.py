@@ -22,15 +22,15 @@ _SHORT_GAP = 8  # quarter-hours, across which a straight line is a better guess 
 class Fitted(NamedTuple):
     values: Floats
     """The mean in each quarter-hour."""
-    weeks: int
-    """By which the series was moved forward."""
+    weeks: int | None
+    """By which the series was moved forward, if it was shifted."""
     filled: int
     """Quarter-hours that the series lacks, and that were estimated."""
 
 
 def fit(series: Series, starts: Ints, needed: Mask, zone: ZoneInfo, *, shift: bool) -> Fitted:
     """It must cover the needed quarter-hours, but for a few. The others are estimated where it does not."""
-    moments, weeks = starts, 0
+    moments, weeks = starts, None
     if shift:
         wall = starts + _utc_offsets(starts, zone)
         weeks = _weeks_to_move(series, wall[needed])
