@@ -1,5 +1,9 @@
 """Helpers for scenes at a station that pays for its electricity."""
 
+from contextlib import closing
+
+from app.store import stations
+from app.store.database import Database
 from tests.support.client import at, hours
 
 PRICES, BILL = "/stations/depot/prices", "/stations/depot/bill"
@@ -33,3 +37,13 @@ def bill(garage, month=None):
 
 def cost(garage, id):
     return garage.record(id)["energy_cost"]
+
+
+def stored(database_url):
+    """The station as a fresh process would load it."""
+    return query(database_url, lambda connection: stations.load(connection, ["depot"])[0])
+
+
+def query(database_url, read):
+    with closing(Database(database_url)) as database, database.reading() as connection:
+        return read(connection)

@@ -1,4 +1,3 @@
-from contextlib import closing
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -6,9 +5,8 @@ import pytest
 from sqlalchemy import func, select
 
 from app.charging._posted import RECENT_SECONDS
-from app.store import stations, tables
-from app.store.database import Database
-from tests.api.billing import PRICES, hourly, post, prices, retariff, steps
+from app.store import tables
+from tests.api.billing import PRICES, hourly, post, prices, query, retariff, steps, stored
 from tests.api.building import replica
 from tests.support.client import MONDAY
 
@@ -135,13 +133,4 @@ def test_all_of_it_is_erased_with_the_station(depot, database_url):
     depot.go(13)
     assert depot.delete("/stations/depot").status_code == 204
     counts = [select(func.count()).select_from(it) for it in (tables.tariffs, tables.posted_prices, tables.usage)]
-    assert read(database_url, lambda connection: list(map(connection.scalar, counts))) == [0, 0, 0]
-
-
-def stored(database_url):
-    return read(database_url, lambda connection: stations.load(connection, ["depot"])[0])
-
-
-def read(database_url, query):
-    with closing(Database(database_url)) as database, database.reading() as connection:
-        return query(connection)
+    assert query(database_url, lambda connection: list(map(connection.scalar, counts))) == [0, 0, 0]
