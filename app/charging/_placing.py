@@ -66,7 +66,7 @@ def _until_full(booking: Booking, offer: Draw, energy: int) -> Draw:
     """A car that has taken much less than usual kept its pace, and then stopped."""
     drawn = booking.drawn or Drawn()
     offered_before = energy_between(booking.schedule, 0, drawn.at)
-    pace = min(1.0, sum(drawn.joules) / offered_before) if offered_before >= LEAST_SAMPLE else 1.0
+    pace = min(1.0, sum(drawn.joules) / offered_before) if drawn.joules and offered_before >= LEAST_SAMPLE else 1.0
     usual = round(pace * sum(offer.values()))
     return _scaled(offer, energy) if energy >= KEEPING_UP * usual else _first(_scaled(offer, usual), energy)
 

@@ -15,7 +15,7 @@ def demo(host: Host = "127.0.0.1", port: Port = 8000) -> None:
     """Serve a generated site with weeks of history, on a throwaway database."""
     _unwind_on_signals()
     with _listen(host, port) as listener, tempfile.TemporaryDirectory(prefix="ampgate-demo-") as folder:
-        print("Generating four stations and their history. None of this data is real.", flush=True)
+        print("Generating four stations, their history and modelled prices. None of this data is real.", flush=True)
         _serve(host, listener, f"sqlite:///{Path(folder) / 'demo.db'}")
 
 

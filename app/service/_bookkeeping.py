@@ -20,6 +20,7 @@ from app.schemas.stations import StationSettings
 from app.store import _billing, _posted_prices, _tariffs, _usage
 from app.store._accounts import Accounts
 from app.store._billing import BILLING_SECONDS, Billing
+from app.store._memo import Memo, OpenBookings, Series
 from app.store.stations import StoredStation
 from app.store.unit import Unit
 
@@ -39,11 +40,11 @@ def keep_up(connection: Connection, station: StoredStation) -> None:
 
 
 def bill_ended(connection: Connection, station: StoredStation) -> None:
-    now = station.live.now
-    ended = [it for it in Accounts.of(connection, station).open().bookings.values() if (it.ends_at or 0) <= now]
-    _usage.change(connection, station.id, station.live.terms, added=ended)
+    now, accounts = station.live.now, Accounts.of(connection, station)
+    unbilled = accounts.open().bookings.values()
+    _usage.change(connection, station.id, station.live.terms, added=[it for it in unbilled if (it.ends_at or 0) <= now])
     _note(station, billed_until=now)
-    station._memo = None
+    station._memo = Memo(accounts.memo.eras, OpenBookings(now, unbilled))
 
 
 def with_peak(market: Market, month: int, watts: int) -> Market:
@@ -66,7 +67,7 @@ def follow(connection: Connection, station: StoredStation, old: Booking, new: Bo
     removed, added = ([it] if 0 < (it.ends_at or 0) <= billing.billed_until else [] for it in (old, new))
     if removed != added:
         _usage.change(connection, station.id, live.terms, added=added, removed=removed)
-        station._memo = None
+        Accounts.of(connection, station).memo.billed = Series()
     return new
 
 

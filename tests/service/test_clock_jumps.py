@@ -12,6 +12,7 @@ from app.api import logs
 from app.cli import cli
 from app.service import _timekeeper, background
 from app.service.clock import Clock
+from tests.api.billing import bill, stored
 from tests.support.auditor import Wiring, future_of
 from tests.support.client import MONDAY, Client, at, body, energy, hours, plan
 from tests.support.servers import eventually, server_in_thread
@@ -95,6 +96,19 @@ def test_a_brief_jump_ends_learns_and_erases_nothing(database_url, wall, monkeyp
     with serving(database_url, wall, retention_days=1) as api:
         assert_back_at_nine(api)
         assert api.record("yesterday")
+
+
+def test_a_jump_bills_nothing_twice_and_pays_for_no_peak(database_url, wall):
+    with serving(database_url, wall) as api:
+        api.station(max_power_kw=10, tariff={"per_kwh": 0.1, "peak_target_kw": 11})
+        api.ask(9, 11, 20, id="parked")
+        wall.hour = 33
+        api.ok("PATCH", "/stations/depot", {"tariff": {"per_kwh": 0.2}})
+        assert stored(database_url).live.market.paid == 10_000
+        wall.hour = 9
+        visit(api)
+        assert (bill(api)["energy_kwh"], stored(database_url).live.market.paid) == (0, 0)
+        assert api.record("parked")["energy_cost"] == pytest.approx(4)
 
 
 def test_a_start_during_the_jump_does_no_harm_either(sqlite_url, wall):

@@ -4,17 +4,21 @@ from types import SimpleNamespace
 
 import orjson
 
+from app.charging._posted import Posted
 from app.charging._signs import Signs
+from app.charging._tariff import month_around
 from app.charging.booking import Reading
 from app.charging.metering import Implausible
 from app.charging.records import Pledges
 from app.charging.station import Refused, Station
 from app.schemas import views
+from app.schemas._prices import PostedPrices
 from app.schemas._site_readings import SiteReading
 from app.schemas.problems import Problem
 from app.schemas.requests import Amendment, ChargeRequest
 from app.schemas.stations import CapacityLimits, StationSettings
 from app.service import _connectors
+from app.service._bookkeeping import with_peak
 from app.service.requests import _amended
 from app.store import rows
 from app.store._other_loads import building_document, building_from
@@ -62,6 +66,7 @@ class Depot:
             search=live.search,
             settled_at=live.settled_at,
             building=building_from(as_stored(building_document(live.building))),
+            market=live.market._replace(posted=Posted(live.market.posted.steps)),
         )
 
     def booking(self, id):
@@ -114,6 +119,15 @@ class Depot:
         live._follow(
             building.with_forecasts(dict.fromkeys(building.tracks, forecasts), learn_at=0) if forecasts else building
         )
+
+    def post_prices(self, body):
+        live = self.live
+        steps = PostedPrices(**body).steps(live.terms.zone, now=live.now, value_per_kwh=live.terms.high)
+        live._take_market(live.market._replace(posted=live.market.posted.updated(steps)))
+
+    def pay_for_peak(self, watts):
+        live = self.live
+        live._take_market(with_peak(live.market, month_around(live.now, live.terms.zone)[0], watts))
 
     def confirm(self, id, revision):
         self.live.confirm(self.booking(id), revision)

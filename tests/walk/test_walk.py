@@ -11,7 +11,7 @@ RESTARTING_SEEDS = 500
 FIRST_SEED = int(os.environ.get("WALK_FROM", 0))
 SEEDS = range(FIRST_SEED, FIRST_SEED + int(os.environ.get("WALK_SEEDS", 1_000_000 // STEPS if THOROUGH else 4)))
 EVERYTHING_ON = {"pull_forward": True, "partial_admission": True, "confirm_plans": True, "circuits": True}
-EVERYTHING_ON |= {"sharing": "fair", "until_full": True, "settle_seconds": 15, "building": False}
+EVERYTHING_ON |= {"sharing": "fair", "until_full": True, "settle_seconds": 15, "building": False, "tariff": False}
 
 
 def walk(seed, **settings):
@@ -64,6 +64,12 @@ def test_the_auditor_notices_two_stays_on_a_connector(monkeypatch):
     monkeypatch.setattr("app.charging._occupancy.is_taken", lambda *_, **__: False)
     with pytest.raises(AssertionError, match="two stays overlap"):
         [walk(seed, restarts=False, circuits=True, connectors=True) for seed in range(4)]
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_they_do_under_a_tariff_with_posted_prices(seed):
+    settings = EVERYTHING_ON | {"tariff": True, "building": seed % 2 == 1}
+    assert walk(seed, restarts=seed < RESTARTING_SEEDS, **settings).warm.live.market.posted
 
 
 def test_the_auditor_notices_plans_that_ignore_the_building(monkeypatch):

@@ -11,6 +11,7 @@ from tests.walk.building import CIRCUIT_METER, SITE_METER, Building
 from tests.walk.chargers import Chargers
 from tests.walk.connectors import Connectors
 from tests.walk.depot import Depot
+from tests.walk.market import Supplier
 from tests.walk.settling import SlowCars
 
 PLUGS = [
@@ -24,7 +25,7 @@ PLUGS = [
 
 
 class World:
-    def __init__(self, seed, *, circuits=None, building=None, connectors=False, restarts=True, **settings):
+    def __init__(self, seed, *, circuits=None, building=None, tariff=None, connectors=False, restarts=True, **settings):
         """Whatever is not given is drawn. Without the copy that restarts, a step takes half the time."""
         self.random = draw = random.Random(seed)
         self.now = ORIGIN + draw.randrange(86_400)
@@ -49,6 +50,8 @@ class World:
         self.connectors = Connectors(self) if connectors else None
         if self.connectors:
             self.settings["connectors"] = self.connectors.wiring()
+        self.supplier = Supplier(draw) if (seed % 3 == 2 if tariff is None else tariff) else None
+        self.settings["tariff"] = self.supplier and self.supplier.tariff()
         curve = [draw.uniform(0, 1.5) for _ in range(BINS)]
         prices = Prices(draw.choice([0.7, 1, 2]), Forecast(curve, curve, 1.0, 1.2))
         self.warm, *self.cold = (Depot(self.settings, prices, self.now) for _ in range(1 + restarts))
@@ -72,6 +75,9 @@ class World:
             self.correct: 1.5,
             self.set_limits: 0.7,
             self.read_meters: 6 * bool(self.building),
+            self.post_prices: 2 * bool(self.supplier),
+            self.pay_for_peak: 0.5 * bool(self.supplier),
+            self.change_tariff: 0.4 * bool(self.supplier),
             self.change_settings: 0.4,
             self.confirm: 14 * self.settings["confirm_plans"],
         }
@@ -105,6 +111,16 @@ class World:
 
     def read_meters(self):
         self._do("read_meters", *self.building.reading(self.settings, self.now), lowers=True)
+
+    def post_prices(self):
+        self._do("post_prices", self.supplier.prices(self.now))
+
+    def pay_for_peak(self):
+        self._do("pay_for_peak", self.supplier.peak())
+
+    def change_tariff(self):
+        self.settings["tariff"] = self.supplier.tariff() if self.random.random() < 0.85 else None
+        self._do("configure", dict(self.settings))
 
     def end(self):
         if record := self._pick("admitted", "admitted", "admitted", "cancelled"):

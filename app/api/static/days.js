@@ -18,7 +18,9 @@ export function drawDays({ days }) {
   for (const id of ["totals", "daily", "each-day", "counting", "hindsight"]) byId(id).hidden = !days.length;
   if (!days.length) return;
   fill("totals", totals(week));
-  fill("day-rows", choices.days.pageOf(days.toReversed()).map(row));
+  const hasCosts = days.some((day) => day.energy_cost != null);
+  byId("day-cost").hidden = !hasCosts;
+  fill("day-rows", choices.days.pageOf(days.toReversed()).map((day) => row(day, hasCosts)));
   chart("energy", "Energy each day", days, { bar: (it) => it.delivered_kwh, mark: (it) => it.promised_kwh });
   chart("earned", "Value earned each day", days, { bar: (it) => it.value, className: "price" });
   chart("days", "Daily share of the best possible", days, { bar: (it) => +shareOf(it).toFixed(2), format: percent });
@@ -37,12 +39,13 @@ function totals(week) {
   ];
 }
 
-function row(day) {
+function row(day, hasCosts) {
   const energy = (number) => (number === null ? "–" : amount(number));
   const figures = [
     energy(day.delivered_kwh),
     energy(day.promised_kwh),
     decimal(day.value),
+    ...(hasCosts ? [day.energy_cost == null ? "–" : decimal(day.energy_cost)] : []),
     day.hindsight_bound > 0 ? percent(shareOf(day)) : "–",
     `${count(day.admitted)} of ${count(day.requests)}`,
   ];

@@ -5,8 +5,10 @@ import { stacksOf } from "./building.js";
 import { byId, fill, html, svg, verbatim } from "./dom.js";
 import { amount, decimal, highestOf, isUnlimited } from "./format.js";
 import { Plot } from "./plot.js";
+import { during, line, runsOf, spanOf, steps } from "./steps.js";
 
 const LIMIT = { className: "capacity", name: "Limit" };
+const TARGET = { className: "target", name: "Peak target" };
 const SOURCES = { measured: "measured", present: "present level", forecast: "forecast", fallback: "fallback" };
 
 /** The site's power, or the current on each line of the chosen circuit. */
@@ -18,35 +20,44 @@ export function drawLoad(data) {
   else drawCarsAlone(data);
 }
 
+/** It is for the whole site, and is left out where it lies above the limit, since it then changes nothing. */
+function targetOf({ bill, circuit, station }) {
+  const kw = bill?.peak_target_kw ?? Infinity;
+  return circuit || kw >= station.capacity_kw ? [] : [{ ...TARGET, of: () => kw }];
+}
+
 function drawHeader(circuit, unit, keys) {
   fill("power-title", "Load on ", circuit ? verbatim(circuit) : "the site", `, ${unit}`);
   fill("power-legend", [...keys, LIMIT].map((it) => html("li", { class: it.className }, it.name)));
 }
 
-function drawCarsAlone({ now, local, circuit, circuitSlots, slots: siteSlots }) {
+function drawCarsAlone(data) {
+  const [{ now, local, circuit, circuitSlots, slots: siteSlots }, target] = [data, targetOf(data)];
   const slots = circuitSlots ?? siteSlots;
   const { unit, limits, loads } = slots[0].lines?.length ? currents(slots) : POWER;
-  drawHeader(circuit, unit, loads);
+  drawHeader(circuit, unit, [...loads, ...target]);
   const highest = highestOf([...limits, ...loads].flatMap((it) => slots.map(it.of)));
   const plot = new Plot("power", { ...spanOf(slots), highest, lines: 5 });
   const draw = ({ of, className }) =>
     loads.length > 1 ? line(plot, slots, of, className) : pastAndAhead(plot, slots, now, of, className);
-  const curves = [loads.map(draw), limits.map((it) => line(plot, slots, it.of, it.className))];
+  const curves = [loads.map(draw), [...limits, ...target].map((it) => line(plot, slots, it.of, it.className))];
   const marks = onTimeAxis(plot, spanOf(slots), { now, local }, curves);
   plot.draw("Planned load against its limit", marks, tips(slots, now, local));
 }
 
 /** The cars stand on the building's load. A circuit has a chart for each line, all to one scale. */
-function drawWithBuilding(stacks, { now, local, circuit }) {
+function drawWithBuilding(stacks, data) {
+  const [{ now, local, circuit }, target] = [data, targetOf(data)];
   const [unit, all] = [circuit ? "A" : "kW", stacks.flatMap((it) => it.slots)];
   const sources = ["measured", "forecast", ...(all.some((it) => it.source === "fallback") ? ["fallback"] : [])];
   const keys = sources.map((it) => ({ className: it, name: `Building, ${it}` }));
-  drawHeader(circuit, unit, [...keys, { className: "reserved", name: "Cars, planned" }]);
+  drawHeader(circuit, unit, [...keys, { className: "reserved", name: "Cars, planned" }, ...target]);
   const highest = highestOf(all.flatMap((it) => [it.limit, total(it)]));
   const lowest = all.reduce((least, it) => Math.min(least, it.other), 0);
   for (const { line: name, slots } of stacks) {
     const plot = new Plot(name ? `power-${name}` : "power", { ...spanOf(slots), highest, lowest, lines: name ? 4 : 6 });
-    const marks = onTimeAxis(plot, spanOf(slots), { now, local }, stacked(plot, slots, now));
+    const curves = [stacked(plot, slots, now), target.map((it) => line(plot, slots, it.of, it.className))];
+    const marks = onTimeAxis(plot, spanOf(slots), { now, local }, curves);
     const title = `The building and the cars against the limit${name ? ` on ${name}` : ""}`;
     plot.draw(title, marks, { items: slots, from: now, describe: (slot) => describeStack(slot, unit, local) });
   }
@@ -69,12 +80,6 @@ function stacked(plot, slots, now) {
     svg("line", { class: "zero", x1: plot.left, x2: plot.right, y1: plot.y(0), y2: plot.y(0) }),
     line(plot, slots, (it) => it.limit, "capacity"),
   ];
-}
-
-/** Neighbours that are of one kind. */
-function runsOf(slots, kindOf) {
-  const starts = [...slots.keys()].filter((index) => !index || kindOf(slots[index]) !== kindOf(slots[index - 1]));
-  return starts.map((start, index) => slots.slice(start, starts[index + 1]));
 }
 
 function describeStack(slot, unit, local) {
@@ -112,13 +117,9 @@ function currents(slots) {
   return { unit: "A", limits, loads: lines.map(load) };
 }
 
-const spanOf = (slots) => ({ start: slots[0].start, end: slots.at(-1).end });
-
 const tips = (slots, now, local) => ({ items: slots, from: now, describe: (slot) => describe(slot, local) });
 
 const against = (load, limit) => (isUnlimited(limit) ? amount(load) : `${amount(load)} of ${amount(limit)}`);
-
-const during = ({ start, end }, local) => `${local.day(start)}, ${local.time(start)} – ${local.time(end)}`;
 
 function describe(slot, local) {
   return [
@@ -139,15 +140,6 @@ function pastAndAhead(plot, slots, now, of, className) {
   const [past, ahead] = splitAt(slots, now);
   return [area(plot, past, of, className), area(plot, ahead, of, `${className} ahead`)];
 }
-
-/** Where there is no limit, its line runs along the top. */
-function steps({ x, y, top }, slots, of) {
-  const height = (slot) => Math.max(top, y(of(slot)));
-  const treads = slots.map((slot) => `V${height(slot)}H${x(slot.end)}`);
-  return `M${x(slots[0].start)},${height(slots[0])}${treads.join("")}`;
-}
-
-const line = (plot, slots, of, className) => svg("path", { class: `line ${className}`, d: steps(plot, slots, of) });
 
 function band(plot, slots, from, to, className) {
   const back = slots.toReversed().map((slot) => `V${plot.y(from(slot))}H${plot.x(slot.start)}`);

@@ -23,7 +23,7 @@ export function drawPricing({ station, days }) {
     fact(`Forecast overruled, ${lately}`, requests("guard_overruled")),
     fact(`Outside the value range, ${lately}`, requests("outside_value_range")),
   ];
-  const note = guarantee.competitive_ratio ? CONDITIONS : "No worst case is proven for a station with circuits.";
+  const note = guarantee.competitive_ratio ? CONDITIONS : `No worst case is proven for a station with ${unproven(station)}.`;
   fill(
     "pricing",
     html("p", {}, explain(station)),
@@ -32,6 +32,8 @@ export function drawPricing({ station, days }) {
     html("p", { class: "note" }, note),
   );
 }
+
+const unproven = ({ circuits, tariff }) => (circuits.length ? "circuits" : tariff ? "a tariff" : "a site meter");
 
 /** Rounded down, because it is a guarantee. */
 function worstShare(ratio) {

@@ -2,6 +2,7 @@
 
 import { named } from "./alerts.js";
 import { LARGEST_PAGE, get, getAll, getById } from "./api.js";
+import { readCosts } from "./bill.js";
 import { hasMeters } from "./building.js";
 import { address, choices } from "./choices.js";
 import { readFleet } from "./fleet.js";
@@ -32,8 +33,9 @@ async function readStation(station, fleet, now, wanted) {
     const itsLocal = home?.timezone === station.timezone ? local : localTime(home?.timezone, now);
     return { ...marked(withPlan(record)), local: itsLocal };
   };
-  const [load, limits, meters, days, cars, requests, request] = await Promise.all([
+  const [load, costs, limits, meters, days, cars, requests, request] = await Promise.all([
     readLoad(station, path, now, wanted),
+    readCosts(station, path, rangeAround(now)),
     get(`${path}/limits`),
     hasMeters(station) ? get(`${path}/meter`) : { meters: [] },
     get(`${path}/days`, { order: "newest", limit: DAYS }),
@@ -43,7 +45,7 @@ async function readStation(station, fleet, now, wanted) {
   ]);
   const alerts = fleet.troubled.get(station.id) ?? [];
   const lists = { days: days.items.reverse(), cars: cars.map(withPlan).map(marked), alerts, requests };
-  return { now, local, station, ...load, ...limits, ...meters, ...lists, request };
+  return { now, local, station, ...load, ...costs, ...limits, ...meters, ...lists, request };
 }
 
 /** Adds to a request what only the alerts tell. A car can be found not to draw without being given a `state`. */
@@ -71,10 +73,14 @@ async function readLoad(station, path, now, wanted) {
   return { slots, circuit, circuitSlots, circuits, branch };
 }
 
+function rangeAround(now) {
+  const [from, to] = [HOURS_AHEAD - choices.hours, HOURS_AHEAD].map((hours) => iso(now + hours * HOUR_MS));
+  return { from, to };
+}
+
 /** A whole slot would pair its highest load with its lowest limit, which need never coincide. */
 async function readSlots(path, now, circuit) {
-  const [from, to] = [HOURS_AHEAD - choices.hours, HOURS_AHEAD].map((hours) => iso(now + hours * HOUR_MS));
-  const items = await getAll(`${path}/utilization`, { from, to, circuit, exact: true });
+  const items = await getAll(`${path}/utilization`, { ...rangeAround(now), circuit, exact: true });
   return items.map((slot) => ({ ...slot, start: Date.parse(slot.start), end: Date.parse(slot.end) }));
 }
 

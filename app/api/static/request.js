@@ -5,7 +5,7 @@ import { address } from "./choices.js";
 import { byId, fact, fill, html, joined, nothing, svg, verbatim } from "./dom.js";
 import { values } from "./figures.js";
 import { placeOfFocus, returnFocus } from "./focus.js";
-import { HOUR_MS, amount, count, kwh } from "./format.js";
+import { HOUR_MS, amount, count, decimal, kwh } from "./format.js";
 import { asDrawn, energyOf, lookOf, ofKind } from "./plan.js";
 import { Plot } from "./plot.js";
 import { story } from "./story.js";
@@ -43,6 +43,7 @@ function particulars(request) {
     fact("Planned from spare power", some(energyOf(ofKind(request, "spare")), kwh)),
     fact("Waiting for other chargers", some(request.waiting_kwh, kwh)),
     fact("Last meter reading", request.delivered_kwh !== null && kwh(request.delivered_kwh)),
+    request.admitted && request.energy_cost != null && fact(costName(request), decimal(request.energy_cost)),
     fact("Value", request.value !== null && value.offered),
     fact("Value of a kWh", value.each),
     fact(`Its price when it was ${request.original ? "last " : ""}decided`, value.needed),
@@ -52,6 +53,8 @@ function particulars(request) {
   ];
   return html("dl", { class: "facts" }, facts);
 }
+
+const costName = ({ status }) => `Cost of its energy${status === "admitted" ? ", drawn and planned" : ""}`;
 
 function revisions({ revision, confirmed_revision: confirmed, unconfirmed_since: since }) {
   if (!since) return `revision ${count(revision)}${confirmed === revision ? ", confirmed" : ""}`;

@@ -1,6 +1,7 @@
 // One station's page, in the order of an operator's questions.
 
 import { tally } from "./alerts.js";
+import { drawBill, drawRates } from "./bill.js";
 import { drawMeters } from "./building.js";
 import { drawCars } from "./cars.js";
 import { drawCircuits } from "./circuits.js";
@@ -13,9 +14,9 @@ import { asDrawn, energyOf, lookOf, ofKind, periodAt } from "./plan.js";
 import { drawPricing } from "./pricing.js";
 import { drawProblems } from "./problems.js";
 
-// The load chart fills the room that the circuits and the meters leave, so it is drawn after them.
-const PRESENT = [drawHeading, drawFigures, drawCars, drawCircuits, drawMeters, drawLoad, drawProblems];
-const PAST = [drawDecisions, drawDays, drawPricing, drawPrices];
+// The load chart fills the room that the circuits, the meters and the rates leave, so it is drawn after them.
+const PRESENT = [drawHeading, drawFigures, drawCars, drawCircuits, drawMeters, drawRates, drawLoad, drawProblems];
+const PAST = [drawBill, drawDecisions, drawDays, drawPricing, drawPrices];
 
 export function drawStation(data) {
   for (const draw of [...PRESENT, ...PAST]) draw(data);

@@ -14,7 +14,7 @@ from app.schemas.stations import CapacityLimits
 from app.schemas.views import stamp
 from app.service import background, requests, stations
 from app.service.clock import Clock
-from app.service.demo import _backend, _building
+from app.service.demo import _backend, _building, _prices
 from app.service.demo._clinic import CLINIC, VAN_CIRCUIT, staged_arrivals
 from app.service.demo._site import DEPOT, HOUR, OFFICE, OFFICE_METER, PLACES, Arrival, Place
 from app.service.runtime import Runtime
@@ -73,14 +73,14 @@ async def write_history(
 
 
 async def keep_arriving(runtime: Runtime, *, since: int) -> None:
-    """Send each later request when its time comes, and answer for the chargers and the meter, until cancelled."""
+    """Send each later request when its time comes, and answer for the chargers, the meter and the supplier."""
     while True:
         await asyncio.sleep(PAUSE_SECONDS)
         now = max(since, int(runtime.clock.source()))
         arrivals = _submissions(it for place in ALL_PLACES for it in place.arrivals(since, now))
         read_meters = since // READING_SECONDS != now // READING_SECONDS
         rounds = [_Event(now, partial(_tend, now=now, read_meters=read_meters)), *_office_round(now, read_meters)]
-        for _, happen in [*sorted(arrivals, key=lambda it: it.at), *rounds]:
+        for _, happen in [*_price_posts(since, now), *sorted(arrivals, key=lambda it: it.at), *rounds]:
             try:
                 await happen(runtime)
             except (Problem, Unavailable) as error:  # the machine may have slept past a departure
@@ -133,11 +133,18 @@ def _office_history(start: int, until: int) -> Iterator[_Event]:
     plain: dict[str, Any] = {"confirm_plans": False, "sharing": "priority", "until_full": False, "settle_seconds": 0}
     patient = OFFICE_METER.model_copy(update={"timeout_seconds": 3 * HOUR})
     yield change(start, **plain, site_meter=None, capacity_kw=UNMETERED_KW)
+    yield _Event(start, partial(_prices.post, start=start, end=_prices.known_until(start)))
+    yield from _price_posts(start, until)
     yield change(metered_from, **plain, site_meter=patient)
     for at in (*range(metered_from, last_day, 2 * HOUR), *range(last_day, until, HOUR // 2), until):
         yield _Event(at, partial(_building.read_meter, now=at))
     yield change(until)
     yield from _office_round(until, read_meters=True)
+
+
+def _price_posts(since: int, until: int) -> Iterator[_Event]:
+    for at, start, end in _prices.publications(since, until):
+        yield _Event(at, partial(_prices.post, start=start, end=end))
 
 
 def _office_round(now: int, read_meters: bool) -> Iterator[_Event]:

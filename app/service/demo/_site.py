@@ -108,6 +108,7 @@ OFFICE = Place(
             "max_power_kw": 6.6,
             **PRESETS["live_site"],
             "site_meter": OFFICE_METER,
+            "tariff": {"per_kwh": 0.06, "export_per_kwh": 0.02, "peak_per_kw": 8},
         }
     ),
     weekday_cars=36,
