@@ -44,7 +44,8 @@ def bill_ended(connection: Connection, station: StoredStation) -> None:
     unbilled = accounts.open().bookings.values()
     _usage.change(connection, station.id, station.live.terms, added=[it for it in unbilled if (it.ends_at or 0) <= now])
     _note(station, billed_until=now)
-    station._memo = Memo(accounts.memo.eras, OpenBookings(now, unbilled))
+    accounts.memo.rates.forget_before(now - DAY_SECONDS)
+    station._memo = Memo(accounts.memo.eras, OpenBookings(now, unbilled), accounts.memo.rates)
 
 
 def with_peak(market: Market, month: int, watts: int) -> Market:
@@ -145,8 +146,6 @@ def _follow_peak(connection: Connection, station: StoredStation, tariff: Tariff)
     end = live.now - (live.now - month) % seconds
     market = with_peak(live.market, month, Accounts.of(connection, station).peak(start, end, seconds))
     _note(station, peak_from=end - seconds, peak_due_at=end + seconds)  # a site's reading may be late
-    if start < end - BILLING_SECONDS:
-        station._memo = None  # it would hold all those days for nothing
     if market is not live.market:
         live._take_market(market)
 

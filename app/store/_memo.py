@@ -33,6 +33,12 @@ class Series(Generic[T]):
             self._days.update(missing)
         return self._figures
 
+    def forget_before(self, moment: int) -> None:
+        """The day of this time stays whole."""
+        first = moment // DAY_SECONDS
+        self._days = {day for day in self._days if day >= first}
+        self._figures = {quarter: it for quarter, it in self._figures.items() if quarter >= first * _QUARTERS}
+
 
 class OpenBookings:
     """Those that are priced and not yet billed. What they draw is worked out only when it is asked for."""
@@ -65,7 +71,7 @@ class OpenBookings:
 
 @dataclass(slots=True)
 class Memo:
-    """It follows the bookings and the site's meter. After any other change, the station gets a new one."""
+    """It follows the bookings and the site's meter. New prices or settings give the station a new one."""
 
     eras: list[Era] | None = None
     open: OpenBookings | None = None
