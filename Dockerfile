@@ -23,7 +23,8 @@ ENV NUMBA_CACHE_DIR=/var/cache/ampgate \
 RUN python -c "from app.charging.site import compile_engine; compile_engine()"
 
 VOLUME /var/lib/ampgate
-EXPOSE 8000
+# The service, and `ampgate gateway` if the image is run as that.
+EXPOSE 8000 9000
 
 # It passes during that second compilation too, since calls wait for it.
 # http.client, unlike urllib, ignores proxy settings.

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from app.commands._gateway import gateway, simulate_charger
 from app.commands._reset_clock import reset_clock
 from app.commands._size import size
 from app.commands.backtest import backtest
@@ -22,7 +23,18 @@ cli = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (serve, demo, inspect, backtest, size, case_study, set_cover_study, reset_clock):
+for command in (
+    serve,
+    gateway,
+    simulate_charger,
+    demo,
+    inspect,
+    backtest,
+    size,
+    case_study,
+    set_cover_study,
+    reset_clock,
+):
     cli.command()(command)
 
 

@@ -1,1 +1,1 @@
-"""An OCPP 1.6J backend that uses Ampgate, and a charge point to try it with. See docs/integration.md."""
+"""A short example of using the REST API from your own backend. See docs/integration.md."""

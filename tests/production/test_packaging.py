@@ -16,12 +16,13 @@ from packaging.version import Version
 
 from tests.compatibility import RECORDINGS, dumps
 from tests.compatibility.exchanges import load, replay
+from tests.gateway.processes import GatewayProcess, assert_charges_a_simulated_car
 from tests.production.image import Image, instructions, is_ignored
 from tests.production.mix import SETTINGS
 from tests.production.processes import status
 from tests.support import ROOT
 from tests.support.client import Client
-from tests.support.servers import ServerProcess, free_port
+from tests.support.servers import AMPGATE, ServerProcess, free_port
 
 FIRST_RELEASE = RECORDINGS / "0.1.0"
 COMPOSE = ROOT / "docker-compose.yml"
@@ -61,6 +62,13 @@ def assert_serves(server):
         assert [api.get(page).status_code for page in ("/", "/docs")] == [200, 200]
 
 
+def assert_runs_a_charger(server, program, *, cwd, PYTHONPATH):
+    with GatewayProcess(server.url, free_port(), program=program, cwd=cwd, PYTHONPATH=PYTHONPATH) as gateway:
+        with client_of(server) as api:
+            assert_charges_a_simulated_car(api, gateway, program, cwd=cwd, env={"PYTHONPATH": PYTHONPATH})
+        assert gateway.stop() == 0
+
+
 @pytest.fixture(scope="module")
 def wheel(tmp_path_factory):
     folder = tmp_path_factory.mktemp("wheel")
@@ -77,6 +85,7 @@ def test_the_wheel_serves_and_upgrades_outside_the_checkout(wheel, tmp_path):
     assert python("-c", where, cwd=tmp_path, env={"PYTHONPATH": str(site)}).stdout == f"{site}/app/migrations\n"
     with ServerProcess("", cwd=tmp_path, PYTHONPATH=str(site)) as server:
         assert_serves(server)
+        assert_runs_a_charger(server, AMPGATE, cwd=tmp_path, PYTHONPATH=str(site))
     assert (tmp_path / "ampgate.db").exists()
     with ServerProcess(released_database(tmp_path), "--manual-clock", cwd=tmp_path, PYTHONPATH=str(site)) as server:
         assert_upgraded(server)
@@ -91,6 +100,7 @@ def test_a_fresh_install_serves_and_upgrades_outside_the_checkout(source, wheel,
     options = {"command": (programs / "ampgate", "serve"), "cwd": tmp_path, "PYTHONPATH": ""}
     with ServerProcess("", **options) as server:
         assert_serves(server)
+        assert_runs_a_charger(server, programs / "ampgate", cwd=tmp_path, PYTHONPATH="")
     with ServerProcess(released_database(tmp_path), "--manual-clock", **options) as server:
         assert_upgraded(server)
 
@@ -102,6 +112,7 @@ def test_the_oldest_versions_that_are_allowed_serve(wheel, tmp_path):
     subprocess.run([programs / "pip", "install", wheel, *floors], check=True)
     with ServerProcess("", command=(programs / "ampgate", "serve"), cwd=tmp_path, PYTHONPATH="") as server:
         assert_serves(server)
+        assert_runs_a_charger(server, programs / "ampgate", cwd=tmp_path, PYTHONPATH="")
 
 
 def test_uvicorn_is_capped_at_the_version_whose_private_methods_are_tested():
@@ -118,10 +129,10 @@ def test_the_compose_file_follows_the_compose_specification(tmp_path):
     assert "'depends'" in python(*validator, misspelled).stdout
 
 
-def test_compose_publishes_only_the_service_and_only_on_loopback():
+def test_compose_publishes_only_the_service_and_the_gateway_and_by_default_only_on_loopback():
     services = yaml.safe_load(COMPOSE.read_text())["services"]
-    (published,) = [port for service in services.values() for port in service.get("ports", [])]
-    assert re.fullmatch(rf"127\.0\.0\.1:.+:{dict(instructions())['EXPOSE']}", published)
+    published = [re.sub(r"\$\{\w+:-(.*?)}", r"\1", port) for it in services.values() for port in it.get("ports", [])]
+    assert published == [f"127.0.0.1:{port}:{port}" for port in dict(instructions())["EXPOSE"].split()]
 
 
 def test_the_build_context_has_what_the_dockerfile_copies_and_no_data():
