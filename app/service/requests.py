@@ -24,10 +24,11 @@ from app.schemas.replies import FinishedRecord, Page, Quote, RequestRecord
 from app.schemas.requests import Amendment, ChargeRequest, Confirmation, Departure, MeterReading, QuoteRequest
 from app.schemas.stations import ChargerSettings
 from app.service import _bills, _bookkeeping, _connectors, _recounting, erasing, paging
+from app.service._addresses import Address, no_such_request
 from app.service.runtime import Runtime
 from app.service.stations import settings_of
 from app.service.writer import Turn, no_such_station
-from app.store import bookings, stations
+from app.store import _scopes, bookings, stations
 from app.store._accounts import Accounts
 from app.store.bookings import Found, Narrowing, Position
 from app.store.stations import StoredStation
@@ -35,11 +36,11 @@ from app.store.stations import StoredStation
 
 async def submit(runtime: Runtime, body: ChargeRequest) -> tuple[RequestRecord, bool]:
     """The request's record, and whether this call decided it."""
-    id, fingerprint = body.id or _new_id(), body.fingerprint()
+    id, fingerprint, scope = body.id or _new_id(), body.fingerprint(), _scopes.current()
 
     def decided(turn: Turn) -> tuple[Booking, bool, StoredStation | None]:
         # A retry comes first: it gets its record even if the request could no longer be made.
-        if earlier := turn.unit.find(id):
+        if body.id and (earlier := _earlier(turn, scope, body.station_id, id)):
             if earlier.booking.fingerprint != fingerprint:
                 raise _id_conflict(id)
             return earlier.booking, False, turn.unit.station(body.station_id)
@@ -52,7 +53,7 @@ async def submit(runtime: Runtime, body: ChargeRequest) -> tuple[RequestRecord, 
             return taken, False, station
         booking = _connectors.admit(station, id, fingerprint, body)
         booking = _bookkeeping.priced(station.live, booking) if station.settings.tariff else booking
-        turn.unit.add(station, booking)
+        turn.unit.add(station, booking, scope.mark)
         return booking, True, station
 
     def use_case(turn: Turn) -> tuple[Booking, bool, StoredStation | None, int, float | None]:
@@ -229,7 +230,7 @@ async def erase(runtime: Runtime, id: str) -> None:
 
 def find(connection: Connection, id: str) -> Found:
     if (found := bookings.find(connection, [id]).get(id)) is None:
-        raise _no_such_request(id)
+        raise no_such_request(id)
     return found
 
 
@@ -240,11 +241,14 @@ def wrong_status(booking: Booking, status: Status) -> Problem:
 async def _change(runtime: Runtime, id: str, change: Callable[[StoredStation, Booking], Booking]) -> RequestRecord:
     """Change a request under its station's lock."""
 
+    address = Address(_scopes.current())
+
     def use_case(turn: Turn) -> RequestRecord:
-        if (found := turn.unit.find(id)) is None or turn.unit.station(found.station_id) is None:
-            raise _no_such_request(id)
+        station_id = address.station_of(id, turn.unit._holders_of(id))
+        if turn.unit.station(station_id) is None or (found := turn.unit.find(id, station_id)) is None:
+            raise no_such_request(id)
         station = turn.station(found.station_id)
-        _, booking = turn.unit.find(id) or found  # the time that has passed may have changed it
+        _, booking = turn.unit.find(id, station_id) or found  # the time that has passed may have changed it
         changed = change(station, booking)
         connection, now = turn.unit.connection, station.live.now
         if changed.drawn is not None:
@@ -253,7 +257,17 @@ async def _change(runtime: Runtime, id: str, change: Callable[[StoredStation, Bo
             _recounting.follow(connection, station, booking, changed)
         return views.request_record(station.id, changed, now, _bookkeeping.cost_of(connection, station, changed, now))
 
-    return await runtime.writer.run(use_case, station_id=None, request_id=id)
+    return await runtime.writer.run(use_case, station_id=None, request_id=id, _address=address)
+
+
+def _earlier(turn: Turn, scope: _scopes.Scope, station_id: str, id: str) -> Found | None:
+    """The request that has this id already: at this station, or else at another one that the caller can see."""
+    if found := turn.unit.find(id, station_id):
+        return found
+    if scope.mark and turn.unit.station(station_id) is None:  # as the writer answers for one outside the scope
+        raise no_such_station(station_id)
+    others = (it.station_id for it in turn.unit._holders_of(id) if it.station_id in scope)
+    return next(filter(None, (turn.unit.find(id, it) for it in others)), None)
 
 
 def _on_lines_in_use(station: StoredStation, booking: Booking, reading: MeterReading) -> Booking:
@@ -306,10 +320,6 @@ def _refusal(decision: Decision, warnings: list[str]) -> Problem:
     )
     problem.members = _units.noted(problem.members, warnings)
     return problem
-
-
-def _no_such_request(id: str) -> Problem:
-    return Problem(404, "request_not_found", f"there is no request {id!r}", field="id")
 
 
 def _require(booking: Booking, live: Station, *allowed: Status) -> Status:

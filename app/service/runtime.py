@@ -17,7 +17,7 @@ from app.service.clock import Clock
 from app.service.metrics import Metrics
 from app.service.watcher import Watcher
 from app.service.writer import Writer
-from app.store import _rewinding
+from app.store import _rewinding, _scopes
 from app.store.database import CONNECTIONS, Database, Unavailable
 
 MOST_OPEN_READS = 2000
@@ -47,7 +47,7 @@ class Runtime:
             raise Unavailable("too many reads are waiting")
         queued_at = time.monotonic()
         if self.timekeeper.has_jump_to_follow():  # or a station could be shown as of a time that has proved wrong
-            with suppress(Unavailable, Problem):
+            with suppress(Unavailable, Problem), _scopes.within(_scopes.EVERYTHING):
                 await self._follow_clock()
         return await self._read(query, queued_at)
 

@@ -1,6 +1,7 @@
 """The write path. Calls that wait together share one transaction and one sync to disk; each succeeds or fails alone."""
 
 import asyncio
+import contextvars
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -12,9 +13,10 @@ from sqlalchemy.exc import IntegrityError
 
 from app.schemas.problems import Problem
 from app.service import _bookkeeping
+from app.service._addresses import ANYWHERE, Address
 from app.service._timekeeper import Timekeeper
 from app.service.clock import Clock
-from app.store import _rewinding, bookings
+from app.store import _rewinding, _scopes, bookings
 from app.store._timeline import TOLERANCE_SECONDS
 from app.store.database import Database, Deadlock, Unavailable
 from app.store.stations import StoredStation
@@ -58,6 +60,7 @@ class _Job:
     station_id: str | None
     request_id: str | None
     future: asyncio.Future[Any]
+    address: Address = ANYWHERE
     queued_at: float = field(default_factory=time.monotonic)
     result: Any = None
     error: Exception | None = None
@@ -74,17 +77,26 @@ class Writer:
         self._settled: list[_Job] = []  # on disk, and not answered yet
         self._draining: asyncio.Task[None] | None = None
 
-    async def run(self, use_case: Callable[[Turn], T], *, station_id: str | None, request_id: str | None = None) -> T:
+    async def run(
+        self,
+        use_case: Callable[[Turn], T],
+        *,
+        station_id: str | None,
+        request_id: str | None = None,
+        _address: Address = ANYWHERE,
+    ) -> T:
         """Run a use case under its station's lock. The result is returned only once it is on disk.
 
-        With no `station_id`, the station is that of the request.
+        With no `station_id`, the station is that of the request, as its address finds it.
         """
+        if station_id is not None and station_id not in _scopes.current():
+            raise no_such_station(station_id)
         if len(self._waiting) >= MOST_WAITING:
             raise _overloaded()
         future: asyncio.Future[T] = self._loop.create_future()
-        self._waiting.append(_Job(use_case, station_id, request_id, future))
+        self._waiting.append(_Job(use_case, station_id, request_id, future, _address))
         if self._draining is None or self._draining.done():
-            self._draining = self._loop.create_task(self._drain())
+            self._draining = self._loop.create_task(self._drain(), context=contextvars.Context())  # in no one's scope
         return await future
 
     async def between_batches(self, work: Callable[[], T]) -> T:
@@ -167,11 +179,9 @@ class Writer:
 
     def _open(self, connection: Connection, jobs: Sequence[_Job]) -> Turn:
         """Lock the jobs' stations. One that a wrong clock has taken ahead is first taken back."""
-        ids = {job.station_id for job in jobs if job.station_id is not None}
-        unplaced = [job.request_id for job in jobs if job.station_id is None and job.request_id]
-        ids.update(bookings.stations_of(connection, unplaced).values())
+        ids, holders = _stations_of(connection, jobs)
         request_ids = {job.request_id for job in jobs if job.request_id}
-        unit = Unit(connection, self._cache, station_ids=ids, request_ids=request_ids)
+        unit = Unit(connection, self._cache, station_ids=ids, request_ids=request_ids, _holders=holders)
         now = self._clock.now(connection)
         ahead = [it.id for it in map(unit.station, ids) if it and it.live.now > now + TOLERANCE_SECONDS]
         if ahead and self.timekeeper.agrees_with(now):
@@ -179,6 +189,16 @@ class Writer:
                 _rewinding.rewind(connection, id, now)
             unit = Unit(connection, self._cache, station_ids=ids, request_ids=request_ids)
         return Turn(unit, now, punctual=self._clock.manual)
+
+
+def _stations_of(connection: Connection, jobs: Sequence[_Job]) -> tuple[set[str], dict[str, list[bookings._Holder]]]:
+    """Which to lock, and who holds the ids that were looked up for that. An id that may be new needs a later look."""
+    ids = {job.station_id for job in jobs if job.station_id is not None}
+    unplaced = [(job.request_id, job.address) for job in jobs if job.station_id is None and job.request_id]
+    holders = bookings._holders_of(connection, {id for id, _ in unplaced})
+    ids.update(station_id for id, address in unplaced for station_id in address.among(holders[id])[:1])
+    submitted = {job.request_id for job in jobs if job.station_id is not None}
+    return ids, {id: found for id, found in holders.items() if id not in submitted}
 
 
 def _overloaded() -> Problem:

@@ -19,18 +19,29 @@ from sqlalchemy import (
 
 from app.charging.booking import Booking, Status
 from app.schemas.requests import DAY, LONGEST_STAY_DAYS
-from app.store import bulk
+from app.store import _scopes, bulk
 from app.store.rows import booking_from
 from app.store.tables import requests
 
 _WANTED = requests.c.id.in_(bindparam("ids", expanding=True))
 _BY_ID = select(requests).where(_WANTED)
-_STATIONS_OF = select(requests.c.id, requests.c.station_id).where(_WANTED)
+_AT_STATION = select(requests).where(
+    requests.c.id == bindparam("id"),
+    requests.c.station_id + "" == bindparam("station_id"),  # adding "" keeps the planner on the index of ids
+)
+_HOLDERS = select(requests.c.id, requests.c.station_id, requests.c.scope).where(_WANTED)
 
 
 class Found(NamedTuple):
     station_id: str
     booking: Booking
+
+
+class _Holder(NamedTuple):
+    """A station that has a request with some id, and the mark of the scope whose key made that request."""
+
+    station_id: str
+    mark: str
 
 
 class Position(NamedTuple):
@@ -49,12 +60,27 @@ class Narrowing(NamedTuple):
 
 def find(connection: Connection, ids: Collection[str]) -> dict[str, Found]:
     rows = connection.execute(_BY_ID, {"ids": list(ids)}) if ids else ()
-    return {row.id: Found(row.station_id, booking_from(row)) for row in rows}
+    scope = _scopes.current()
+    return {row.id: Found(row.station_id, booking_from(row)) for row in rows if row.station_id in scope}
 
 
 def stations_of(connection: Connection, ids: Collection[str]) -> dict[str, str]:
     """By request, for those that exist."""
-    return {row[0]: row[1] for row in bulk.fetch(connection, _STATIONS_OF, ids)}
+    scope = _scopes.current()
+    return {row[0]: row[1] for row in bulk.fetch(connection, _HOLDERS, ids) if row[1] in scope}
+
+
+def _holders_of(connection: Connection, ids: Collection[str]) -> dict[str, list[_Holder]]:
+    """For each of these ids, in every scope."""
+    holders: dict[str, list[_Holder]] = {id: [] for id in ids}
+    for id, station_id, mark in bulk.fetch(connection, _HOLDERS, ids):
+        holders[id].append(_Holder(station_id, mark))
+    return holders
+
+
+def _at_station(connection: Connection, station_id: str, id: str) -> Booking | None:
+    row = connection.execute(_AT_STATION, {"id": id, "station_id": station_id}).first()
+    return None if row is None else booking_from(row)
 
 
 def page(

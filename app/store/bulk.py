@@ -18,7 +18,7 @@ def insert(connection: Connection, table: Table, rows: Rows) -> None:
 
 
 def update(connection: Connection, table: Table, rows: Rows) -> None:
-    """The last entry of each row says which row it is."""
+    """The last entry of each row says which row it is. A `station_id` after an `id` does so together with that."""
     if rows:
         _execute(connection, table, rows, updating=True)
 
@@ -78,4 +78,6 @@ def _statement(table: Table, names: tuple[str, ...], is_sqlite: bool, updating: 
     if not updating:
         return f"INSERT INTO {table.name} ({', '.join(quoted)}) VALUES ({', '.join(marks)})", documents
     *settings, key = (f"{name} = {mark}" for name, mark in zip(quoted, marks, strict=True))
+    if names[-2:] == ("id", "station_id"):  # adding '' keeps the planner off the indexes by station
+        key = f"{settings.pop()} AND station_id || '' = {marks[-1]}"
     return f"UPDATE {table.name} SET {', '.join(settings)} WHERE {key}", documents

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import takewhile
 from typing import Any
 
-from sqlalchemy import Connection, Row, bindparam, delete, func, select
+from sqlalchemy import Connection, Row, and_, bindparam, delete, func, select
 
 from app.store import bulk, facts
 from app.store.tables import changes, requests
@@ -13,7 +13,9 @@ FEED_LOCK = 0x616D7002
 PRUNED_AT_ONCE = 2000
 
 _LOCK = select(func.pg_advisory_xact_lock(FEED_LOCK))
-_WITH_METADATA = select(changes, requests.c.metadata).outerjoin(requests, requests.c.id == changes.c.request_id)
+# Adding "" keeps the planner off the indexes by station, along which it would read the whole history.
+_IS_ITS_REQUEST = and_(requests.c.id == changes.c.request_id, requests.c.station_id + "" == changes.c.station_id)
+_WITH_METADATA = select(changes, requests.c.metadata).outerjoin(requests, _IS_ITS_REQUEST)
 _SPAN = select(
     facts.subquery("changes_pruned_through"),
     facts.subquery("changes_erased_through"),

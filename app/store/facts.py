@@ -14,6 +14,7 @@ Name = Literal[
     "changes_pruned_through",
     "changes_erased_through",
     "last_station_removal",  # a fresh random number each time, by which long polls notice it
+    "last_key_removal",  # likewise, by which every process forgets the keys that it knows
     "last_probe",  # written to see that a commit reaches the standby
 ]
 

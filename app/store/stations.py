@@ -15,7 +15,7 @@ from app.charging.records import Pledges, Prices
 from app.charging.station import Station
 from app.charging.terms import UNLIMITED, Limit
 from app.schemas.stations import StationSettings
-from app.store import _billing, _other_loads, _tariffs, bulk
+from app.store import _billing, _other_loads, _scopes, _tariffs, bulk
 from app.store._billing import Billing
 from app.store._memo import Memo
 from app.store.rows import booking_from, prices_document, prices_from
@@ -56,7 +56,7 @@ def new_version() -> int:
 
 
 def load(connection: Connection, ids: Collection[str]) -> list[StoredStation]:
-    wanted = {"ids": list(ids)}
+    wanted = {"ids": _scopes.visible(ids)}
     bookings: dict[str, list[Booking]] = defaultdict(list)
     for row in sorted(connection.execute(_BOOKINGS, wanted), key=lambda row: row.seq):
         bookings[row.station_id].append(booking_from(row))
@@ -78,18 +78,21 @@ def save_settings(connection: Connection, station: StoredStation) -> None:
 
 
 def settings_of(connection: Connection, id: str) -> tuple[StationSettings, Prices] | None:
+    if id not in _scopes.current():
+        return None
     row = connection.execute(select(stations.c.settings, stations.c.prices).where(stations.c.id == id)).first()
     return None if row is None else (StationSettings.model_validate(row.settings), prices_from(row.prices))
 
 
 def page(connection: Connection, *, after: str | None, limit: int) -> list[tuple[str, StationSettings, Prices]]:
     query = select(stations.c.id, stations.c.settings, stations.c.prices).order_by(stations.c.id).limit(limit)
+    query = query.where(*_scopes.current().conditions(connection, stations.c.id))
     rows = connection.execute(query if after is None else query.where(stations.c.id > after))
     return [(row.id, StationSettings.model_validate(row.settings), prices_from(row.prices)) for row in rows]
 
 
 def existing(connection: Connection, ids: Collection[str]) -> set[str]:
-    return {row[0] for row in bulk.fetch(connection, _EXISTING, ids)}
+    return {row[0] for row in bulk.fetch(connection, _EXISTING, _scopes.visible(ids))}
 
 
 def due_for_revision(connection: Connection, now: int) -> list[str]:

@@ -52,6 +52,7 @@ stations = Table(
     Column("billed_until", BigInteger),  # null unless it has had a tariff, and likewise the next
     Column("billing", Document),  # the peak that its month has paid for, and how far its accounts have been kept
     Index("ix_stations_stale", "stale_since", sqlite_where=_IS_STALE, postgresql_where=_IS_STALE),
+    Index("ix_stations_by_bytes", text('id COLLATE "C"')).ddl_if(dialect="postgresql"),  # for the prefixes of a scope
 )
 
 other_loads = Table(
@@ -144,7 +145,9 @@ requests = Table(
     Column("unconfirmed", Boolean),
     Column("metadata", Document),
     Column("alert_at", BigInteger),  # from when it needs attention, unless something happens first
-    Index("ix_requests_by_id", "id", unique=True),
+    Column("scope", Text, nullable=False, server_default=""),  # the mark of the scope whose key made it
+    # Customers may share an id, so a row is known by its id and its station, whose lock keeps that pair unique.
+    Index("ix_requests_by_id", "id", "scope", unique=True),
     Index("ix_requests_by_time", "station_id", "asked_at", "seq"),
     Index("ix_requests_by_end", "station_id", "ends_at"),
     Index("ix_requests_short", "ends_at", sqlite_where=text("shortfall > 0"), postgresql_where=text("shortfall > 0")),
@@ -197,6 +200,18 @@ memories = Table(
 
 # Stations that are gone, while their history is being erased.
 deleted_stations = Table("deleted_stations", metadata, Column("id", Text, primary_key=True))
+
+_api_keys = Table(
+    "api_keys",
+    metadata,
+    Column("id", Text, primary_key=True),
+    _required("hash", Text),
+    _required("name", Text),
+    _required("role", Text),
+    _required("stations", Document),  # its patterns
+    _required("created_at", BigInteger),
+    Index("ix_api_keys_by_hash", "hash", unique=True),
+)
 
 facts = Table(
     "facts",

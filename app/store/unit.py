@@ -3,7 +3,7 @@
 import sys
 import time
 from collections import OrderedDict
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -14,12 +14,14 @@ from app.charging.records import Prices
 from app.charging.terms import Limit
 from app.schemas.stations import StationSettings
 from app.store import _billing, _other_loads, bookings, bulk, changes, rows, stations, tables
-from app.store.bookings import Found
+from app.store.bookings import Found, _Holder
 from app.store.stations import StoredStation
 
 CACHED_STATIONS = 4000
 _CACHED_BYTES = 1_000_000_000
 IDLE_SECONDS = 3600  # loading a station again takes milliseconds
+
+_Key = tuple[str, str]  # a station's id and a request's
 
 _stations = tables.stations
 _VERSIONS = select(_stations.c.id, _stations.c.version).where(_stations.c.id.in_(bindparam("ids", expanding=True)))
@@ -70,21 +72,28 @@ class _Snapshot(NamedTuple):
 
 class Unit:
     def __init__(
-        self, connection: Connection, cache: Cache, *, station_ids: Collection[str], request_ids: Collection[str]
+        self,
+        connection: Connection,
+        cache: Cache,
+        *,
+        station_ids: Collection[str],
+        request_ids: Collection[str],
+        _holders: Mapping[str, list[_Holder]] | None = None,  # of ids that have been looked up already
     ) -> None:
         self.connection, self._cache = connection, cache
         self._stations: dict[str, StoredStation] = {}
         self._as_loaded: dict[str, _Snapshot] = {}
-        self._new: dict[str, Found] = {}
+        self._new: dict[_Key, tuple[Booking, str]] = {}  # each with the mark of its scope
         self.published = False
         self.lock(station_ids)
         self._stored = {
-            id: Found(station.id, station.live.bookings[id])
+            (station.id, id): station.live.bookings[id]
             for station in self._stations.values()
             for id in station.live.bookings.keys() & request_ids
         }
-        others = bookings.stations_of(connection, [id for id in request_ids if id not in self._stored])
-        self._stored |= bookings.find(connection, others)  # seldom any, since most of the others are new
+        self._holders = dict(_holders or {})
+        known = self._holders.keys() | {id for _, id in self._stored}
+        self._holders |= bookings._holders_of(connection, [id for id in request_ids if id not in known])
 
     def lock(self, ids: Collection[str]) -> None:
         stale = []
@@ -101,21 +110,24 @@ class Unit:
     def station(self, id: str) -> StoredStation | None:
         return self._stations.get(id)
 
-    def find(self, request_id: str) -> Found | None:
+    def find(self, request_id: str, _station_id: str | None = None) -> Found | None:
         """One of the requests that the unit was opened for, with every change made to it so far."""
-        found = self._new.get(request_id) or self._stored.get(request_id)
-        if found and (station := self._stations.get(found.station_id)):
-            return Found(station.id, station.live.touched.get(request_id, found.booking))
-        return found
+        station_id = _station_id or next((it.station_id for it in self._holders_of(request_id)), None)
+        if station_id is None or (booking := self._as_found(station_id, request_id)) is None:
+            return None
+        station = self._stations.get(station_id)
+        return Found(station_id, station.live.touched.get(request_id, booking) if station else booking)
 
-    def add(self, station: StoredStation, booking: Booking) -> None:
-        self._new[booking.id] = Found(station.id, booking)
+    def add(self, station: StoredStation, booking: Booking, _mark: str = "") -> None:
+        self._new[station.id, booking.id] = booking, _mark
+        if booking.id in self._holders:
+            self._holders[booking.id] = [*self._holders[booking.id], _Holder(station.id, _mark)]
         if station.learn_at is None:
             station.learn_at = station.live.terms.midnight_after(booking.request.asked_at)
 
     def first_added_to(self, station: StoredStation) -> int | None:
         """When the first of the station's requests that are not written yet was asked."""
-        return next((it.booking.request.asked_at for it in self._new.values() if it.station_id == station.id), None)
+        return next((it.request.asked_at for (id, _), (it, _) in self._new.items() if id == station.id), None)
 
     def mark_changed(self, station: StoredStation) -> None:
         """Write the station although nothing has changed, so that other processes load it afresh."""
@@ -124,14 +136,7 @@ class Unit:
     def flush(self) -> None:
         """Write whatever differs from what was loaded."""
         changed = [station for station in self._stations.values() if self._save_rare_changes(station)]
-        touched = {id: booking for station in changed for id, booking in station.live.touched.items()}
-        inserts = [rows.new_booking_row(found.station_id, touched.pop(id)) for id, found in self._new.items()]
-        confirmed = [
-            touched.pop(id) for id, old in self._stored.items() if _only_confirmed(old.booking, touched.get(id))
-        ]
-        bulk.insert(self.connection, tables.requests, inserts)
-        for some, row_of in ((touched.values(), rows.revised_booking_row), (confirmed, rows.handover_row)):
-            bulk.update(self.connection, tables.requests, [{**row_of(booking), "id": booking.id} for booking in some])
+        self._save_bookings(changed)
         self._save_stations(changed)
         written_at = int(time.time())
         if feed := [rows.change_row(it.id, change, written_at) for it in changed for change in it.live.changes]:
@@ -147,6 +152,30 @@ class Unit:
 
     def _adopt(self, station: StoredStation) -> None:
         self._stations[station.id], self._as_loaded[station.id] = station, _Snapshot.of(station)
+
+    def _holders_of(self, request_id: str) -> list[_Holder]:
+        if request_id not in self._holders:
+            self._holders |= bookings._holders_of(self.connection, [request_id])
+        return self._holders[request_id]
+
+    def _as_found(self, station_id: str, id: str) -> Booking | None:
+        if (key := (station_id, id)) in self._new:
+            return self._new[key][0]
+        is_unread = key not in self._stored and any(it.station_id == station_id for it in self._holders_of(id))
+        if is_unread and (ended := bookings._at_station(self.connection, station_id, id)):
+            self._stored[key] = ended
+        return self._stored.get(key)
+
+    def _save_bookings(self, changed: list[StoredStation]) -> None:
+        touched = {(station.id, id): booking for station in changed for id, booking in station.live.touched.items()}
+        new = [{**rows.new_booking_row(key[0], touched.pop(key)), "scope": it[1]} for key, it in self._new.items()]
+        confirmed = {
+            key: touched.pop(key) for key, old in self._stored.items() if _only_confirmed(old, touched.get(key))
+        }
+        bulk.insert(self.connection, tables.requests, new)
+        for some, row_of in ((touched, rows.revised_booking_row), (confirmed, rows.handover_row)):
+            updates = [{**row_of(it), "id": id, "station_id": station_id} for (station_id, id), it in some.items()]
+            bulk.update(self.connection, tables.requests, updates)
 
     def _save_stations(self, changed: list[StoredStation]) -> None:
         """SQLite rewrites the index of each column that is named, so the times are named only if they have moved."""
