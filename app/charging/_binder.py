@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 
 from app.charging import limits
 from app.charging._other_load import SITE
-from app.charging.engine.book import CAR, CELL, LOAD, OVERSTAY_MARGIN_SECONDS, SLOT, STATE, Tables
+from app.charging._supply import Supply
+from app.charging._thrift import Thrift
+from app.charging.engine.book import CAR, CELL, HABIT, LOAD, OVERSTAY_MARGIN_SECONDS, SLOT, STATE, Tables
 from app.charging.forecast import Forecast
 from app.charging.records import Records
 from app.charging.terms import RENEWAL_SECONDS, STEADY_SECONDS, Terms
@@ -29,8 +31,9 @@ class Binder:
         self.terms, self.wiring, seconds = terms, Wiring(terms), terms.slot_seconds
         self.cuts = sorted(cut for cut in {*cuts, *limits.edges(terms.limits)} if cut > now and cut % seconds)
         self.forecast: Forecast | None = None
-        slots, cars, cells, loads = (np.zeros(0, kind) for kind in (SLOT, CAR, CELL, LOAD))
-        self.tables = Tables(np.zeros(1, STATE), slots, cars, cells, loads, self.wiring._taps)
+        self.supply: Supply | None = None
+        slots, cars, cells, loads, habits = (np.zeros(0, kind) for kind in (SLOT, CAR, CELL, LOAD, HABIT))
+        self.tables = Tables(np.zeros(1, STATE), slots, cars, cells, loads, self.wiring._taps, habits)
         self.state: Any = self.tables.state[0]
         self.state["now"], self.state["slot_seconds"], self.state["limit_count"] = now, seconds, len(self.wiring.gauges)
         self._described_until = now // seconds * seconds
@@ -104,6 +107,15 @@ class Binder:
         if self.forecast and len(slots):
             starts = slots["start"] // self.terms.slot_seconds * self.terms.slot_seconds
             slots["forecast"] = self.forecast.log_prices(starts, self.terms.zone, self.terms.low)
+        if self.supply and len(slots):
+            self.supply.describe(slots)
+
+    def take_thrift(self, thrift: Thrift | None) -> None:
+        """Its slots have to be priced afterwards."""
+        if self.terms.tariff:
+            self.supply = Supply(self.terms, self.terms.tariff, thrift or Thrift())
+            self.supply.describe_state(self.state)
+            self.tables = self.tables._replace(habits=self.supply.habits())
 
     def has_loads(self, start: int, end: int) -> bool:
         length = BLOCK_SLOTS * self.terms.slot_seconds

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from app.charging import _grid
+from app.charging._load_history import History, forecast, typical
 from app.charging._other_load import QUARTER, SITE, Ints, Meter, Place
 from app.charging._tracking import Quarter, Sample, Track
 from app.charging.booking import Booking
@@ -85,15 +86,22 @@ class Building(NamedTuple):
             tracks[meter.place] = track.after(meter, sample, stamp, now)
         return self._replace(tracks=tracks)
 
-    def with_forecasts(self, forecasts: Mapping[Place, tuple[int, ...]], *, learn_at: int) -> "Building":
-        tracks = {place: track._replace(usual=forecasts.get(place, ())) for place, track in self.tracks.items()}
-        return self._replace(tracks=tracks, learn_at=learn_at)
+    def with_forecasts(self, terms: Terms, history: History, now: int) -> "Building":
+        tracks = dict(self.tracks)
+        for meter in _meters(terms):
+            likely = typical(meter, history, terms.zone) if meter.place == SITE else ()
+            tracks[meter.place] = tracks[meter.place]._replace(
+                usual=forecast(meter, history, terms.zone), typical=likely
+            )
+        return self._replace(tracks=tracks, learn_at=terms.midnight_after(now))
 
     def as_of(self, terms: Terms, now: int) -> "Building":
         """For a station that is being loaded. Readings that lie ahead, since its clock was set back, are forgotten."""
         if all(track.heard_at <= now for track in self.tracks.values()):
             return self if self.tracks else self.at(terms, now)
-        return Building({place: Track(now, usual=track.usual) for place, track in self.tracks.items()})
+        return Building(
+            {place: Track(now, usual=track.usual, typical=track.typical) for place, track in self.tracks.items()}
+        )
 
 
 def limits_on(terms: Terms, place: Place, starts: Ints, ends: Ints) -> Ints:

@@ -32,6 +32,16 @@ def forecast(meter: Meter, history: History, zone: ZoneInfo) -> tuple[int, ...]:
     return tuple((peaks + doubt.astype(np.int64)).tolist())
 
 
+def typical(meter: Meter, history: History, zone: ZoneInfo) -> tuple[int, ...]:
+    """For each local half-hour, the median of the last week. It says when solar power is likely to be left over."""
+    if not (seen := history.get(meter.place)):
+        return ()
+    numbers = np.array(sorted(seen))
+    numbers = numbers[numbers > numbers[-1] - DAYS_TO_TRUST * DAY_SECONDS // QUARTER]
+    bins, means = local_bins(numbers * QUARTER, zone)[1], np.array([seen[number][0] for number in numbers.tolist()])
+    return tuple(int(np.median(means[bins == it])) if it in bins else meter.fallback for it in range(BINS))
+
+
 def as_it_was(other: OtherLoad, history: History, start: int, end: int) -> OtherLoad:
     """With each quarter-hour's mean between these times. One with no reading had the fallback."""
     seen, numbers = history.get(other.meter.place, {}), range(start // QUARTER, -(-end // QUARTER))
@@ -42,7 +52,7 @@ def as_it_was(other: OtherLoad, history: History, start: int, end: int) -> Other
 def for_lesson(terms: Terms, history: History, start: int, end: int) -> Terms:
     """Cars stay on after the day is over, and the load is then taken to repeat itself."""
     others = (as_it_was(other, history, start, end) for other in terms.others)
-    return replace(terms, others=tuple(other._replace(known=other.known * 3) for other in others))
+    return replace(terms, others=tuple(other._replace(known=other.known * 3, is_replayed=False) for other in others))
 
 
 def _with_neighbours(values: Ints) -> Ints:

@@ -61,7 +61,7 @@ class Posted:
             return np.zeros(len(moments)), np.zeros(len(moments), np.bool_)
         prices, unknown = self._known_at(moments)
         if unknown.any():
-            prices[unknown] = self._profile(zone)[local_bins(moments[unknown], zone)[1]]
+            prices[unknown] = self.estimates(zone)[local_bins(moments[unknown], zone)[1]]
         return prices, unknown
 
     @cached_property
@@ -74,7 +74,7 @@ class Posted:
         places = np.minimum(ends.searchsorted(moments, "right"), len(ends) - 1)
         return prices[places], (moments < starts[places]) | (moments >= ends[places])
 
-    def _profile(self, zone: ZoneInfo) -> Floats:
+    def estimates(self, zone: ZoneInfo) -> Floats:
         """For each local half-hour its recent mean, or else that of all. Nobody may count on energy being free."""
         if zone not in self._profiles:
             end = self.steps[-1].end

@@ -37,6 +37,9 @@ class Market(NamedTuple):
     month: int = 0  # the start of the local month in which
     paid: int = 0  # the whole site's highest mean import has been so many watts
 
+    def paid_in(self, month: int) -> int:
+        return self.paid if month == self.month else 0
+
 
 class Curve(NamedTuple):
     """The whole cost of a kWh between each two edges."""
@@ -71,6 +74,12 @@ class Tariff(NamedTuple):
             for period in reversed(self.periods):
                 surcharges[period.applies(local)] = period.per_kwh
         return Curve(edges, (self.per_kwh + surcharges + per_kwh).round(9), estimated)
+
+    def usual_cost(self, zone: ZoneInfo) -> float:
+        """Roughly, and never below 0."""
+        surcharges = [abs(period.per_kwh) for period in self.periods] or [0.0]
+        posted = self.market.posted.estimates(zone).mean() if self.market.posted else 0.0
+        return abs(self.per_kwh) + min(surcharges) + float(posted)
 
     def _edges(self, start: int, end: int, zone: ZoneInfo) -> Ints:
         quarters = np.arange(start // QUARTER, -(-end // QUARTER) + 1) * QUARTER

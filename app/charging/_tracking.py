@@ -52,11 +52,12 @@ class Track(NamedTuple):
     low_peak: int = 0
     quarter: Quarter = Quarter()
     usual: tuple[int, ...] = ()
+    typical: tuple[int, ...] = ()
 
     def load(self, meter: Meter) -> OtherLoad:
         if self.level is None:
-            return OtherLoad(meter, meter.fallback, NEVER, self.usual)
-        return OtherLoad(meter, self.level, self.until, self.usual)
+            return OtherLoad(meter, meter.fallback, NEVER, self.usual, typical=self.typical)
+        return OtherLoad(meter, self.level, self.until, self.usual, typical=self.typical)
 
     def due_at(self, meter: Meter) -> int | None:
         if self.is_stale:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,12 +10,16 @@ from numpy.typing import NDArray
 
 from app.algorithms.learners import Learner, LearnerName
 from app.algorithms.threshold import alpha_grid
-from app.charging import forecast, hindsight
+from app.charging import _thrift_lesson, forecast, hindsight
+from app.charging._habits import Visit, habits_of
+from app.charging._other_load import SITE
+from app.charging._thrift import Thrift
+from app.charging._thrift_lesson import Experience
 from app.charging.engine.book import ADMITTED
 from app.charging.forecast import BINS, DAY_SECONDS, SHAPES, Forecast, Observation
 from app.charging.records import Prices, Records, earnings
 from app.charging.site import Site
-from app.charging.terms import JOULES_PER_KWH, Terms
+from app.charging.terms import JOULES_PER_KWH, LEAST_AC_WATTS, Terms
 
 PROMISE_WEIGHT = 0.6  # a kWh promised counts for this share of a kWh delivered, on top of its delivery
 
@@ -28,6 +33,9 @@ class Day:
     carried: Records  # cars admitted earlier, with what they were still owed at the start
     requests: Records  # every request asked that day, rejected ones too
     taken: NDArray[np.int64] | None = None  # each one's energy as it turned out, where some took less than they asked
+    # With a tariff:
+    so_far: tuple[Visit, ...] = ()  # of each car carried over, and then of each request
+    ended: tuple[Visit, ...] = ()  # all that ended that day
 
     def values_under(self, terms: Terms, candidates: Sequence[Prices]) -> list[float]:
         """What the day would have earned under each set of prices."""
@@ -39,25 +47,39 @@ class Day:
 
     def _replays(self, terms: Terms, candidates: Sequence[Prices]) -> Iterator[tuple[float, float]]:
         """What was earned, and the partial promises of which the cars had use, at the day's mean value per kWh."""
-        opening, requests = Site(terms, Prices(), self.start), self.requests
-        opening.refit(self.carried, move_others=True)
-        partial = requests[requests["partial"]]
-        # Pro rata, cars earn until they leave, and those carried over compete for the spare power.
-        until = int(np.minimum(partial["leaves_at"], partial["stays_until"]).max(initial=0))
-        per_joule = float(partial["density"].mean()) / JOULES_PER_KWH if len(partial) else 0.0
-        opening.make_space_for(requests, until)  # once, and not in each copy
-        earned_before = float(earnings(opening.cars).sum())
-        for prices in candidates:
-            site = opening.copy()
-            site.reprice(prices)
-            verdicts = site.replay(requests, until)
-            admitted = verdicts["reason"] == ADMITTED
-            if not len(partial):
-                yield float(requests["value"][admitted].sum()), 0.0
+        pro_rata = self.requests[self.requests["partial"]]
+        per_joule = float(pro_rata["density"].mean()) / JOULES_PER_KWH if len(pro_rata) else 0.0
+        earned_before = float(earnings(self.carried).sum())
+        for site, verdicts in self._played(terms, candidates):
+            admitted, spent = verdicts["reason"] == ADMITTED, float(site.cars["spent"].sum())
+            if not len(pro_rata):
+                yield float(self.requests["value"][admitted].sum()) - spent, 0.0
                 continue
             cars = site.cars[len(self.carried) :]
             used = np.minimum(verdicts["promised"][admitted], cars["taken"])[cars["partial"]]
-            yield float(earnings(site.cars).sum()) - earned_before, per_joule * float(used.sum())
+            yield float(earnings(site.cars).sum()) - earned_before - spent, per_joule * float(used.sum())
+
+    def _profits(self, prices: Prices, terms: Terms, candidates: Sequence[Thrift]) -> list[tuple[float, int]]:
+        """As a `_thrift_lesson.Replay`. Cars that were carried over count on the day on which they came."""
+        results = []
+        for site, _ in self._played(terms, [prices._replace(thrift=thrift) for thrift in candidates]):
+            cars, (edges, drawn), other = site.cars[len(self.carried) :], site._drawn(), terms._other_at(SITE)
+            loads = drawn // np.diff(edges) + (other.present(edges[:-1]) if other else 0)
+            results.append((float((earnings(cars) - cars["spent"]).sum()), int(loads.max())))
+        return results
+
+    def _played(self, terms: Terms, candidates: Sequence[Prices]) -> Iterator[tuple[Site, Records]]:
+        opening, requests = Site(terms, Prices(), self.start), self.requests
+        opening.refit(self.carried, move_others=True)
+        # Pro rata, cars earn until they leave, and those carried over compete for the spare power.
+        lasting = requests if terms.tariff else requests[requests["partial"]]
+        until = int(np.minimum(lasting["leaves_at"], lasting["stays_until"]).max(initial=0))
+        opening.make_space_for(requests, until)  # once, and not in each copy
+        for prices in candidates:
+            site = opening.copy()
+            site.reprice(prices)
+            site._pour()
+            yield site, site.replay(requests, until)
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,14 +88,19 @@ class Memory:
 
     alpha: Learner | None = None
     history: tuple[Observation, ...] = ()
+    experience: Experience | None = None
 
     def as_dict(self) -> dict[str, Any]:
-        return {"alpha": asdict(self.alpha) if self.alpha else None, "history": [day._asdict() for day in self.history]}
+        alpha, history = asdict(self.alpha) if self.alpha else None, [day._asdict() for day in self.history]
+        return {"alpha": alpha, "history": history} | (
+            {"experience": self.experience._asdict()} if self.experience else {}
+        )
 
     @classmethod
     def from_dict(cls, fields: Mapping[str, Any]) -> "Memory":
         alpha = Learner.from_dict(fields["alpha"]) if fields.get("alpha") else None
-        return cls(alpha, tuple(Observation(**day) for day in fields.get("history", ())))
+        experience = Experience.from_dict(fields["experience"]) if "experience" in fields else None
+        return cls(alpha, tuple(Observation(**day) for day in fields.get("history", ())), experience)
 
 
 class Hindsight(NamedTuple):
@@ -93,8 +120,11 @@ def learn(
     """Tomorrow's prices. `seen` saves solving the day again when the caller has done so."""
     if not len(day.requests):
         return Lesson(prices, memory)
-    if terms.policy == "forecast":
-        return _learn_forecast(terms, day, prices, memory, (seen or look_back(terms, day)).observation)
+    seen = seen or (look_back(terms, day) if terms.policy == "forecast" else None)
+    if terms.tariff:
+        day, prices, memory = _learn_thrift(terms, day, prices, memory)
+    if terms.policy == "forecast" and seen:
+        return _learn_forecast(terms, day, prices, memory, seen.observation)
     if terms.policy == "threshold" and learner != "off":
         return _learn_alpha(terms, day, prices, memory, learner)
     return Lesson(prices, memory)
@@ -125,11 +155,27 @@ def look_back(terms: Terms, day: Day) -> Hindsight:
     return Hindsight(earned + for_nothing, _observe(terms, day, scarcity))
 
 
+def _learn_thrift(terms: Terms, day: Day, prices: Prices, memory: Memory) -> tuple[Day, Prices, Memory]:
+    """It also gives the day as it likely was. Replayed as it was seen, a day that held cars back would look slack."""
+    past = (memory.experience or Experience()).with_visits(day.ended)
+    utc_offset = int(forecast._utc_offsets(np.array([day.end]), terms.zone)[0])
+    thrift = (prices.thrift or Thrift())._replace(habits=habits_of(past.visits, utc_offset))
+    if day.so_far:
+        cars = _thrift_lesson.completed(
+            np.concatenate([day.carried, day.requests]), day.so_far, thrift.habits, seed=day.start
+        )
+        day = replace(day, carried=cars[: len(day.carried)], requests=cars[len(day.carried) :])
+    least = max(LEAST_AC_WATTS, int(day.requests["min_power"].max()))
+    replay = partial(day._profits, prices)
+    thrift, past = _thrift_lesson.learn(terms, (day.start, day.end), thrift, past, replay, least_power=least)
+    return day, prices._replace(thrift=thrift), replace(memory, experience=past)
+
+
 def _learn_alpha(terms: Terms, day: Day, prices: Prices, memory: Memory, name: LearnerName) -> Lesson:
     grid, learner = alpha_grid(terms.phi, terms.gamma), memory.alpha
     if learner is None or (learner.name, learner.grid) != (name, grid):
         learner = Learner(name, grid, prices.alpha)
-    rewards = tuple(day.rewards_under(terms, list(map(Prices, grid))))
+    rewards = tuple(day.rewards_under(terms, [Prices(alpha, thrift=prices.thrift) for alpha in grid]))
     learner = replace(learner, parameter=prices.alpha).observe(rewards)
     return Lesson(prices._replace(alpha=learner.parameter), replace(memory, alpha=learner), rewards)
 

@@ -1,12 +1,14 @@
 """A station's whole life on a list of requests: the decisions and the daily lessons, as the service makes them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
 
 from app.algorithms.learners import LearnerName
+from app.charging import _visits
+from app.charging._unfolding import Unfolding
 from app.charging.engine.book import ADMITTED, NEVER
 from app.charging.learning import Day, Lesson, Memory, learn
 from app.charging.records import NO_CARS, Prices, Records
@@ -35,22 +37,26 @@ def play(site: Site, requests: Records, *, learner: LearnerName) -> Iterator[Pla
 
     Yields each local day that has requests, once it has been learned.
     """
-    terms, memory = site.terms, Memory()
+    terms, memory, unfolding = site.terms, Memory(), Unfolding(site)
+    learned_until = 0
     for start, end, asked in by_day(terms, requests):
-        site.replay(NO_CARS, until=start)
+        unfolding.replay(NO_CARS, start)
         first, carried, prices = len(site.cars), site.still_owed(), site.prices
         numbers = site.owed_numbers()
-        verdicts = site.replay(asked, until=end)
+        verdicts = unfolding.replay(asked, end)
         seen = as_seen(asked, end)
         seen["leaves_at"][verdicts["reason"] == ADMITTED] = _left_by(site.cars[first:], end)
         carried = as_seen(carried, end)
         carried["leaves_at"] = _left_by(site.cars[numbers], end)
         day = Day(start, end, carried, seen, _taken(seen, verdicts, site.cars[first:]))
-        lesson = learn(terms, day, prices, memory, learner=learner)
+        if terms.tariff:
+            day = _with_visits(day, site.cars, numbers, verdicts["reason"] == ADMITTED, since=learned_until)
+        lesson = learn(unfolding.terms_of_day(start, end), day, prices, memory, learner=learner)
         site.reprice(lesson.prices)
+        learned_until = end
         memory = lesson.memory
         yield PlayedDay(terms.day_of(start), day, prices, verdicts, lesson)
-    site.replay(NO_CARS, until=int(requests["ends_at"].max(initial=0)))
+    unfolding.replay(NO_CARS, int(requests["ends_at"].max(initial=0)))
 
 
 def as_seen(cars: Records, end: int) -> Records:
@@ -63,6 +69,15 @@ def as_seen(cars: Records, end: int) -> Records:
 def expected_end(cars: Records, now: int) -> Records:
     """When cars that are still there will leave, for all that anyone knows. An overstayer may go at any moment."""
     return np.minimum(cars["stays_until"], np.maximum(cars["departure"], np.maximum(cars["arrival"], now)))
+
+
+def _with_visits(day: Day, booked: Records, carried: Records, admitted: Records, *, since: int) -> Day:
+    asked = day.requests.copy()
+    asked["stays_until"] = 0  # nothing was seen of one that was turned away
+    asked[admitted] = booked[len(booked) - admitted.sum() :]
+    ends = np.minimum(booked["leaves_at"], booked["stays_until"])
+    so_far = _visits.of_cars(np.concatenate([booked[carried], asked]), day.end)
+    return replace(day, so_far=so_far, ended=_visits.of_cars(booked[(since < ends) & (ends <= day.end)], day.end))
 
 
 def _left_by(booked: Records, end: int) -> Records:

@@ -2,6 +2,7 @@
 
 import copy
 import sys
+from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -100,6 +101,7 @@ class Site:
         self._binder.forecast = forecast = prices.forecast if self.terms.policy == "forecast" else None
         state["alpha"], state["has_forecast"] = prices.alpha, forecast is not None
         state["steepness"] = forecast.steepness if forecast else 1.0
+        self._binder.take_thrift(prices.thrift)
         self._binder.price(self._tables.slots[state["running"] : state["slot_count"]])
         self._set_lending()
 
@@ -256,12 +258,27 @@ class Site:
     def _rearrange(self, effort: int, first: int | None) -> int | None:
         """A `refit` that moves others with bounded effort, from some car on. Gives the car to go on from, if any."""
         self._state["effort"], self._state["searching"] = effort, NOBODY if first is None else first
-        self._run(events.REARRANGE)
+        self._run(events.REARRANGE, until=self.now if self.terms.others else 0)  # meters' timers fall on renewals
         return None if (number := int(self._state["searching"])) == NOBODY else number
 
-    def _drawn(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    def _pour(self) -> None:
+        """Move the reservations into the slots that are now cheapest."""
+        if self.terms.tariff:
+            self._run(events.POUR)
+
+    def _take_terms(self, terms: Terms) -> None:
+        """In a replay: terms that differ only in what is known of the market and of other load on the site."""
+        self.terms = self._binder.terms = terms
+        self._binder.take_thrift(self.prices.thrift)
+        slots = self._tables.slots[self._state["running"] : self._state["slot_count"]]
+        self._binder.describe_between(slots, np.append(slots["start"], slots["end"][-1]))
+        self.refit(move_others=not self.are_reservations_within_limits())
+        self._pour()
+
+    def _drawn(self, since: int = 0) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """The edges of the slots that have run or are running, and the joules that the cars took in each."""
         slots = self._tables.slots[: self._state["running"] + 1]
+        slots = slots[bisect_right(slots["end"], since) :]
         return np.append(slots["start"], slots["end"][-1]), slots["drawn"].copy()
 
     def _forget_pledges(self, start: int, end: int) -> None:
@@ -282,8 +299,8 @@ class Site:
         state["lends"], state["starter"] = lends, terms.starter
         state["fair"], state["until_full"] = terms.fair, lends and terms.until_full
         state["least_promise"] = 0 if lends else 1
-        state["moves_to_admit"] = lends and state["has_forecast"]
-        state["reserves_late"] = lends and terms.low == terms.high
+        state["moves_to_admit"] = lends and (state["has_forecast"] or terms.tariff is not None)
+        state["reserves_late"] = lends and terms.low == terms.high and not terms.tariff
 
     def _renew_credit(self, moment: int) -> None:
         """The guard's unpledged credit lapses at midnight, so that a good month cannot pay for a bad day."""

@@ -214,16 +214,27 @@ class Station(Plans):
         else:
             self.search = None  # a new limit gets a round at once
             self._rearrange()
+        if terms.tariff != old.tariff:
+            ledger.site._pour()
         self._publish()
 
     def reprice(self, prices: Prices) -> None:
         self._drop_ledger()
         self.prices = prices
+        if self.terms.tariff and self.terms.pull_forward and self.bookings:  # its target may have changed
+            self.site._pour()
+            self._publish()
 
     def _take_market(self, market: Market) -> None:
         """Take new prices, or a higher peak that the month has paid for."""
-        self.market = market
-        self.reconfigure(self.terms, self.prices)
+        has_new_prices, self.market = market.posted != self.market.posted, market
+        if (terms := self.terms._in_market(market)) is self.terms:
+            return
+        self._drop_ledger()
+        self.terms = terms
+        if has_new_prices or terms.pull_forward:  # any other backend expects new plans only when it has sent news
+            self.site._pour()
+            self._publish()
 
     def _follow(self, building: Building) -> bool:
         """Take what the meters now say. Says whether plans had to be revised for that."""

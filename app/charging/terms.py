@@ -230,7 +230,7 @@ class Terms:
         if not self.others or not (other := self._other_at(place)):
             return limits, 0
         capacities = other.left_to_promise(limits, starts, ends, self.zone)
-        return capacities, np.maximum(0, other.left_to_lend(limits) - capacities)
+        return capacities, np.maximum(0, other.left_to_lend(limits, starts) - capacities)
 
     def day_of(self, moment: int) -> date:
         return datetime.fromtimestamp(moment, self.zone).date()

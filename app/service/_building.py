@@ -72,8 +72,7 @@ def _with_fresh_forecasts(connection: Connection, station: StoredStation, buildi
     else:
         _other_loads.forget_before(connection, station.id, now - KEPT_SECONDS)
     past = _other_loads.between(connection, station.id, now - REMEMBERED_SECONDS, now)
-    forecasts = {it.meter.place: _load_history.forecast(it.meter, past, terms.zone) for it in terms.others}
-    return building.with_forecasts(forecasts, learn_at=terms.midnight_after(now))
+    return building.with_forecasts(terms, past, now)
 
 
 def _time_of(body: SiteReading, live: Station) -> int | None:

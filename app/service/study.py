@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from sqlalchemy import Connection
 
-from app.charging import _load_history, learning, schedule
+from app.charging import _load_history, _visits, learning, schedule
 from app.charging.booking import Booking
 from app.charging.learning import Day, Lesson
 from app.charging.records import Prices, Progress, Records, as_cars
@@ -20,7 +21,7 @@ from app.schemas.requests import DAY, FURTHEST_BOOKING_DAYS, LONGEST_STAY_DAYS
 from app.schemas.stations import StationSettings
 from app.service import tally
 from app.service.tally import RANGE_TOLERANCE as RANGE_TOLERANCE
-from app.store import _other_loads, bookings, lessons, stations
+from app.store import _billing, _other_loads, bookings, lessons, stations
 from app.store.database import Database
 
 NICENESS = 10
@@ -82,17 +83,28 @@ def _read_day(
     start = max(since, terms.start_of(terms.day_of(asked[0].request.asked_at)))
     horizon = end + (FURTHEST_BOOKING_DAYS + LONGEST_STAY_DAYS) * DAY
     terms = settings.terms(stations.limits_between(connection, id, start, horizon))
+    if terms.tariff:
+        terms = terms._in_market(_billing.market_since(connection, id, start))
     if terms.others:
         unrecorded = _other_loads.building_of(connection, id).unrecorded(terms, end)
         history = _other_loads.between(connection, id, start, end, unrecorded)
         terms = _load_history.for_lesson(terms, history, start, end)
+    return terms, _day_of(terms, asked, earlier, start, end), asked
+
+
+def _day_of(terms: Terms, asked: Sequence[Booking], earlier: Sequence[Booking], start: int, end: int) -> Day:
     # A cancelled request was never demand, so it neither earns nor competes. Pro rata, what it took until then does.
     counted = [it for it in asked if it.status != "cancelled" or (it.request.partial and it.schedule)]
     counted = [it for it in counted if it.decision.reason != "connector_taken"]  # no price would have admitted it
     parked = [(it, at) for it in earlier if (it.ends_at or 0) > start and (at := _at(it, start)).wanted]
     carried = _as_seen([booking for booking, _ in parked], [progress for _, progress in parked], end)
     requests = _as_seen(counted, [_as_asked(booking) for booking in counted], end)
-    return terms, Day(start, end, carried, requests, np.array(list(map(tally.taken, counted)), np.int64)), asked
+    day = Day(start, end, carried, requests, np.array(list(map(tally.taken, counted)), np.int64))
+    if not terms.tariff:
+        return day
+    so_far = (_visits.of_booking(it, end) for it in (*(booking for booking, _ in parked), *counted))
+    visits = (_visits.of_booking(it, end) for it in (*earlier, *asked) if it.status != "cancelled")
+    return replace(day, so_far=tuple(so_far), ended=tuple(it for it in visits if it.is_over and it.stay))
 
 
 def _as_seen(booked: Sequence[Booking], progress: Sequence[Progress], end: int) -> Records:

@@ -3,12 +3,13 @@
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, Row
+from sqlalchemy import Connection, Row, select
 
 from app.charging._posted import Posted
 from app.charging._tariff import Market
 from app.charging.booking import Booking
 from app.store import _posted_prices
+from app.store.tables import stations
 
 BILLING_SECONDS = 4 * 3600  # so seldom that it costs little, and so often that it holds nobody up
 _LONGEST_SLOT_SECONDS = 3600
@@ -29,9 +30,12 @@ def billing_from(row: Row[Any]) -> Billing | None:
 
 
 def market_from(connection: Connection, row: Row[Any], bookings: Iterable[Booking]) -> Market | None:
+    return _market_from(connection, row, needed_from(row.as_of, bookings)) if row.billing else None
+
+
+def _market_from(connection: Connection, row: Row[Any], since: int) -> Market | None:
     if (billing := billing_from(row)) is None:
         return None
-    since = needed_from(row.as_of, bookings)
     posted = _posted_prices.from_then_on(connection, row.id, since) if billing.uses_posted else Posted()
     return Market(posted, row.billing["month"], row.billing["paid"])
 
@@ -39,6 +43,11 @@ def market_from(connection: Connection, row: Row[Any], bookings: Iterable[Bookin
 def needed_from(now: int, bookings: Iterable[Booking]) -> int:
     """A live station needs no posted price from before this time, except to make estimates."""
     return min([now, *(it.request.arrival for it in bookings)]) - _LONGEST_SLOT_SECONDS
+
+
+def market_since(connection: Connection, station_id: str, moment: int) -> Market:
+    row = connection.execute(select(stations).where(stations.c.id == station_id)).first()
+    return (row and _market_from(connection, row, moment)) or Market()
 
 
 def columns(billing: Billing | None, market: Market) -> dict[str, Any]:

@@ -90,7 +90,8 @@ def building_from(document: dict[str, Any] | None) -> Building:
 
 def _track_from(document: dict[str, Any]) -> Track:
     track = Track(**{name: value for name, value in document.items() if name != "place"})
-    return track._replace(quarter=Quarter(*track.quarter), usual=tuple(track.usual), cut=(track.cut[0], track.cut[1]))
+    usual, typical, cut = tuple(track.usual), tuple(track.typical), (track.cut[0], track.cut[1])
+    return track._replace(quarter=Quarter(*track.quarter), usual=usual, typical=typical, cut=cut)
 
 
 def _figures(quarter: Quarter) -> tuple[int, int]:

@@ -11,6 +11,7 @@ from app.charging.engine.book import ADMITTED, BELOW_THRESHOLD, NEVER, NO_CAPACI
 from app.charging.engine.cars import first_slot_left, missing, most_energy, stay
 from app.charging.engine.compiling import allocating, compiled
 from app.charging.engine.crowding import is_hopeless
+from app.charging.engine.drafting import cost_of
 from app.charging.engine.filling import Draft, room_in
 from app.charging.engine.loads import HELD, fullest, hold, utilization
 from app.charging.engine.pricing import TIE, bounded, price
@@ -18,6 +19,7 @@ from app.charging.engine.rearranging import NO_VALUE, make_room
 from app.charging.engine.reserving import fit_moved, reserve
 from app.charging.engine.selling import draft_for_sale, fill_whole_slots
 from app.charging.engine.settling import add_allowance, allow_for_settling, lost_to_settling, usual_allowance
+from app.charging.engine.thrift.costs import mean_cost, with_cost
 
 MOST_CELLS = 2e6  # searched to move others for one request, which holds the station's lock meanwhile
 MOST_CELLS_WITH_CIRCUITS = 4e5
@@ -44,7 +46,7 @@ def decide_whole(book: Book, car: Car, verdict: Verdict, commit: bool) -> None:
 @allocating
 def _decide_on_free_capacity(book: Book, car: Car, draft: Draft, verdict: Verdict, commit: bool) -> None:
     fill_whole_slots(book, car, draft)
-    verdict.threshold = advice = _worth(book, car, _mean_price(book, car, draft, False))
+    verdict.threshold = advice = _worth(book, car, _mean_price(book, car, draft, False), cost_of(book, car, draft))
     if guard.is_watching(book):
         # The advice's draft needs enough value to pay for its pledges; from some value on, the guard's own is admitted.
         followed, fallback = max(advice, _least_value_allowed(book, car, draft)), draft_for_sale(book, car)
@@ -96,7 +98,9 @@ def _value_that_must_be_admitted(book: Book, car: Car, draft: Draft) -> float:
         rank = math.log(guard.ceiling_price(book, book.slots[slot]) / book.low) / TIE
         draft[slot - first].cost = rank + fullest(book, car, slot, HELD)[0]
     fill_whole_slots(book, car, draft)
-    return _worth(book, car, max(_mean_price(book, car, draft, True), guard.most_density_refusable(book, first, end)))
+    return _worth(
+        book, car, max(_mean_price(book, car, draft, True), guard.most_density_refusable(book, first, end)), 0.0
+    )
 
 
 @allocating
@@ -107,7 +111,7 @@ def _decide_by_moving_others(book: Book, car: Car, verdict: Verdict, commit: boo
     make_room(book, book.car_count - 1, NO_VALUE, _most_searches(book, car))
     verdict.reason = NO_CAPACITY
     if missing(car) <= 0:
-        verdict.threshold = advice = _worth(book, car, _price_of_added_load(book, car, loads_before))
+        verdict.threshold = advice = _worth(book, car, *_price_of_added_load(book, car, loads_before))
         if guard.is_watching(book):
             verdict.threshold = max(advice, _cost_of_all_loads(book) - book.credit)
         _judge(car, verdict, advice)
@@ -129,16 +133,18 @@ def _most_searches(book: Book, newcomer: Car) -> float:
 
 
 @compiled
-def _price_of_added_load(book: Book, car: Car, loads_before: Ints) -> float:
-    cost, added = 0.0, 0.0
+def _price_of_added_load(book: Book, car: Car, loads_before: Ints) -> tuple[float, float]:
+    """Per kWh: that of scarcity, and the cost of the energy."""
+    cost, bill, added = 0.0, 0.0, 0.0
     for number in range(book.running, book.horizon):
         slot, load = book.slots[number], loads_before[number - book.running]
         if slot.held > load:
             before, after = utilization(load, slot.capacity), utilization(slot.held, slot.capacity)
             on_its_circuits = fullest(book, car, number, HELD)[0] if car.first_slot <= number < car.end_slot else 0.0
             cost += price(book, slot, max(before, on_its_circuits), max(after, on_its_circuits)) * (slot.held - load)
+            bill += mean_cost(book, slot, load, slot.held - load) * (slot.held - load)
             added += slot.held - load
-    return cost / added if added else 0.0
+    return (cost / added, bill / added) if added else (0.0, 0.0)
 
 
 @compiled
@@ -187,9 +193,9 @@ def _judge(car: Car, verdict: Verdict, advice: float) -> bool:
 
 
 @compiled
-def _worth(book: Book, car: Car, price_per_kwh: float) -> float:
+def _worth(book: Book, car: Car, price_per_kwh: float, cost_per_kwh: float) -> float:
     """The price applies to the energy asked for, so that nobody pays for rounding up."""
-    return car.energy_kwh * bounded(book, price_per_kwh)
+    return car.energy_kwh * with_cost(book, bounded(book, price_per_kwh), cost_per_kwh)
 
 
 @compiled

@@ -41,6 +41,14 @@ class Settings(Protocol):
     until_full: bool
     settle_seconds: int
     steady_until: int  # other load has just risen, and until then cars are slowed rather than stopped
+    has_tariff: bool
+    has_target: bool  # for the month's peak
+    is_untaught: bool  # none has been learned yet, so the target is only what the month has paid for
+    peak_per_kw: float
+    hair: float  # costs per kWh that differ by less are as good as equal
+    eagerness: float  # θ
+    utc_offset: int  # these two as in `Habits`
+    long_stay: int
 
 
 class State(Settings, Protocol):
@@ -53,6 +61,7 @@ class State(Settings, Protocol):
     car_count: int
     cell_count: int
     has_needs: bool  # some car has come that needs all of its energy
+    weighs_cost: bool  # false above the target, where spreading the load matters more
     credit: float  # admitted value that the guard has not pledged yet
     effort: int  # the cells that the search for a better arrangement may still look at
     searching: int  # the car for which that search is to go on, or NOBODY
@@ -80,6 +89,14 @@ class Slot(Load, Span, Protocol):
 
     forecast: float  # ln(price / L) at the reference utilization
     pledged: float  # the guard's credit per kWh of capacity
+    cost: float  # of a kWh from the grid
+    solar_cost: float  # and of one that would otherwise be exported
+    surplus: int  # the watts of that, by the meter
+    likely_surplus: int  # and as foreseen
+    may_promise: int  # the watts that the peak target leaves for that
+    may_lend: int
+    whole_capacity: int  # its `capacity` and `windfall`, for after `thrift.target` has narrowed them
+    whole_windfall: int
     drawn: int  # the joules that cars have taken in it since the book was opened
     first_load: int  # of those on the tapped limits. Slots that no car has asked for have none, and 0 here
 
@@ -154,6 +171,9 @@ class Car(Progress, Fate, Request, Outlet, Plug, Protocol):
     last_slot: int  # after its last cell
     reserved: int  # the energy that it holds from now on
     rank: int  # for spare power, the highest first
+    level: float  # what a kWh now is likely to save or earn, by `thrift.waiting`
+    worth: float  # and so the most that it should pay for one, rather than wait
+    spent: float  # on the energy that it has taken since it was put on the book
     present: bool
     moved: bool  # its reservation has yet to be fitted to what it is owed
     revised: bool  # its cells were written since the caller last read them
@@ -163,6 +183,12 @@ class Cell(Protocol):
     held: SmallInt
     planned: SmallInt
     pinned: SmallInt  # see `pins`
+
+
+class Habit(Protocol):
+    """One quantile of how long one kind of driver really stays, or of how much its car takes."""
+
+    share: float  # of what the driver stated
 
 
 class Verdict(Protocol):
@@ -204,6 +230,7 @@ class Book(State, Protocol):
     cells: Rows[Cell]
     loads: Rows[Load]
     taps: Rows[Tap]
+    habits: Rows[Habit]
 
 
 class Tables(NamedTuple):
@@ -215,6 +242,7 @@ class Tables(NamedTuple):
     cells: Any
     loads: Any
     taps: Any
+    habits: Any
 
 
 def dtype_of(row: type) -> np.dtype[Any]:
@@ -224,3 +252,4 @@ def dtype_of(row: type) -> np.dtype[Any]:
 
 
 STATE, SLOT, LOAD, TAP, CAR, CELL, VERDICT = map(dtype_of, (State, Slot, Load, Tap, Car, Cell, Verdict))
+HABIT = dtype_of(Habit)

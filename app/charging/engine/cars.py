@@ -3,6 +3,8 @@
 from app.charging.engine.book import Book, Car, Cell, Plug
 from app.charging.engine.compiling import compiled, inlined
 
+WATT_HOUR = 3600  # a promise of part of a request is in whole ones
+
 
 @inlined
 def cell_of(book: Book, car: Car, slot: int) -> Cell:

@@ -35,12 +35,18 @@ from app.charging.engine.promising import decide_in_part
 from app.charging.engine.refitting import rearrange, refit, top_up_all
 from app.charging.engine.reserving import fit_moved
 from app.charging.engine.roster import enter, leave, withdraw
+from app.charging.engine.thrift.buying import peak_to_buy
+from app.charging.engine.thrift.costs import mean_cost, with_cost
+from app.charging.engine.thrift.pouring import pour_again, put_off
+from app.charging.engine.thrift.target import narrow, widen
+from app.charging.engine.thrift.trading import make_way_for_newest
+from app.charging.engine.thrift.waiting import appraise, worth_promising
 from app.charging.engine.timing import pass_time
 from app.charging.engine.yielding import make_way_for_starters
 from app.charging.terms import METER_TOLERANCE
 
 # A replay books as BOOK does, but spends no time on explaining its verdicts.
-QUOTE, BOOK, REPLAY, ADVANCE, REVISE, REFIT, REARRANGE = range(7)
+QUOTE, BOOK, REPLAY, ADVANCE, REVISE, POUR, REFIT, REARRANGE = range(8)
 UNSCHEDULED = 0
 
 
@@ -49,7 +55,7 @@ def run(tables: Tables, event: int, requests: Table[Car], verdicts: Table[Verdic
     """The events share one entry point, because each entry point is compiled with its own copy of what it calls.
 
     The first three decide each request when it is asked, revise plans punctually on the way, and go on until a time.
-    For a revision, that time is when it fell due. The last two book the requests without a decision.
+    For a revision, that time is when it fell due. The last two also book the requests without a decision.
     """
     book = open_book(tables)
     if event not in (REPLAY, REARRANGE):  # the others are over sooner than a busy process would give the GIL back
@@ -86,7 +92,8 @@ def list_prices(tables: Tables, prices: NDArray[np.float64]) -> None:
     book = open_book(tables)
     for number in range(len(prices)):
         used = utilization(book.slots[number].held, book.slots[number].capacity)
-        prices[number] = bounded(book, price(book, book.slots[number], used, used))
+        cost = mean_cost(book, book.slots[number], book.slots[number].held, 1)
+        prices[number] = with_cost(book, bounded(book, price(book, book.slots[number], used, used)), cost)
 
 
 @allocating
@@ -95,8 +102,10 @@ def _handle(book: Book, event: int, requests: Table[Car], verdicts: Table[Verdic
         pass_time(book, until)
     elif event == REVISE:
         _revise(book, until)
+    elif event == POUR:
+        _pour(book)
     elif event in (REFIT, REARRANGE):
-        _refit(book, requests, event == REARRANGE)
+        _refit(book, requests, event == REARRANGE, until)
     else:
         for index in range(len(requests)):
             _play_until(book, requests[index].asked_at)
@@ -108,12 +117,9 @@ def _handle(book: Book, event: int, requests: Table[Car], verdicts: Table[Verdic
 def _decide(book: Book, car: Car, verdict: Verdict, event: int) -> None:
     """For a quote, the book stays as it was."""
     verdict.threshold, verdict.overruled, verdict.obstacle = math.nan, False, SITE
+    narrow(book, peak_to_buy(book, car))
     if car.partial:
-        shielded = zeros(book.car_count - book.oldest, np.int64)
-        if book.fair and not (car.least or car.needs_all):  # a guess is no reason to stop a car that has just started
-            shield_bursts(book, shielded)
-        decide_in_part(book, car, verdict, event != QUOTE, event != REPLAY)
-        unshield_bursts(book, shielded)
+        _decide_in_part(book, car, verdict, event)
     else:
         decide_whole(book, car, verdict, event != QUOTE)
     if verdict.reason not in (ADMITTED, STAY_TOO_SHORT) and book.limit_count:
@@ -121,28 +127,64 @@ def _decide(book: Book, car: Car, verdict: Verdict, event: int) -> None:
     if event != QUOTE and verdict.reason == ADMITTED:
         grow_promises(book)
         verdict.promised = car.owed - car.allowance
+        widen(book)
         _plan(book, UNSCHEDULED)
     else:
+        widen(book)
         withdraw(book, car)
+
+
+@allocating
+def _decide_in_part(book: Book, car: Car, verdict: Verdict, event: int) -> None:
+    is_thrifty, shielded = book.has_tariff and book.lends, zeros(book.car_count - book.oldest, np.int64)
+    car.owed = energy = worth_promising(book, car) if is_thrifty else car.owed
+    if book.fair and not (car.least or car.needs_all):  # a guess is no reason to stop a car that has just started
+        shield_bursts(book, shielded)
+    decide_in_part(book, car, verdict, event != QUOTE, event != REPLAY)
+    unshield_bursts(book, shielded)
+    if is_thrifty and energy and event != QUOTE and verdict.reason == ADMITTED:
+        make_way_for_newest(book, energy)
 
 
 @allocating
 def _revise(book: Book, due: int) -> None:
     """Put free capacity to use: first for cars that are short, and then as loans."""
+    narrow(book, 0)
     fit_moved(book)
     top_up_all(book, METER_TOLERANCE)
     grow_promises(book)
+    widen(book)
+    if book.has_target:  # a promise outranks it
+        top_up_all(book, METER_TOLERANCE)
     _plan(book, due)
 
 
 @allocating
 def _plan(book: Book, due: int) -> None:
-    make_way_for_starters(book, first_slot_to_share(book, due))
-    lend(book, first_slot_to_share(book, due))
+    first = first_slot_to_share(book, due)
+    narrow(book, 0)
+    if book.has_tariff and book.lends:
+        appraise(book)
+        put_off(book, first)
+    make_way_for_starters(book, first)
+    lend(book, first)
+    widen(book)
 
 
 @allocating
-def _refit(book: Book, newcomers: Table[Car], move_others: bool) -> None:
+def _pour(book: Book) -> None:
+    """Prices are never urgent. No power rises in the running slot, so a charger loses nothing by hearing of it late."""
+    narrow(book, 0)
+    pour_again(book)
+    if book.lends:
+        appraise(book)
+        put_off(book, book.running + 1)
+    lend(book, book.running + 1)
+    widen(book)
+
+
+@allocating
+def _refit(book: Book, newcomers: Table[Car], move_others: bool, due: int) -> None:
     """Without `move_others`, a car that has changed gives way itself, and gets only free capacity."""
     for row in newcomers:
         car = enter(book, row)
@@ -151,7 +193,7 @@ def _refit(book: Book, newcomers: Table[Car], move_others: bool) -> None:
     if move_others:
         top_up_all(book, 0)
         rearrange(book)
-    _revise(book, UNSCHEDULED)
+    _revise(book, due)
 
 
 @allocating

@@ -17,6 +17,8 @@ class Column(Protocol):
 
     cost: float
     width: float
+    sunny: int  # so many of its first watts are solar power
+    saving: float  # and cost this much less
     start: int
     seconds: int
     least: int
@@ -75,7 +77,18 @@ def fill(draft: Draft, car: Car, energy: int) -> None:
 
 @compiled
 def _depth(column: Column, level: float) -> float:
-    return min(max((level - column.cost) * column.width, column.low), column.high)
+    watts = (level - column.cost) * column.width
+    if column.sunny:
+        watts = max(watts, min(watts + column.saving * column.width, column.sunny))
+    return min(max(watts, column.low), column.high)
+
+
+@compiled
+def _breakpoint(column: Column, kind: int) -> float:
+    """The level at which it starts or stops rising: at all, or between its solar power and the grid's."""
+    watts = column.low if kind == 0 else column.high if kind == 1 else column.sunny
+    is_solar = watts < column.sunny if kind in (0, 3) else watts <= column.sunny
+    return column.cost + (watts / column.width if watts else 0.0) - (column.saving if is_solar else 0.0)
 
 
 @compiled
@@ -86,19 +99,19 @@ def _level(draft: Draft, energy: int) -> float:
     Each pass moves one end of a bracket to a breakpoint inside it; once none is left, the answer is on a line.
     """
     below, above = -1e18, 1e18
-    least = most = 0
+    least, most, shift = 0, 0, 1
     for column in draft:
+        shift = 2 if column.sunny else shift
         least, most = least + min(column.low, column.high) * column.seconds, most + column.high * column.seconds
     energy_below, energy_above = float(least), float(most)
     if energy <= energy_below or energy >= energy_above:
         return below if energy <= energy_below else above
-    edges = 2 * len(draft)
+    edges = len(draft) << shift
     # A prime stride visits every breakpoint in scattered order, which takes O(log n) passes on average.
     edge, stride = 0, 1_000_003 % edges
     for _ in range(edges):
-        column = draft[edge >> 1]
-        watts = column.high if edge & 1 else column.low
-        level = below if column.low >= column.high else column.cost + (watts / column.width if watts else 0.0)
+        column = draft[edge >> shift]
+        level = below if column.low >= column.high else _breakpoint(column, edge & (1 << shift) - 1)
         if below < level < above:
             given = _energy_at(draft, level)
             if given < energy:
@@ -129,7 +142,7 @@ def _choose_blocks(draft: Draft, min_power: int, energy: int) -> None:
             covered += _depth(column, level) * column.seconds
     index = -1
     while covered < energy:
-        index = _next_column(draft, index)
+        index = _next_column(draft, index, min_power)
         if index < 0:
             break
         draft[index].low = min_power
@@ -140,17 +153,22 @@ def _choose_blocks(draft: Draft, min_power: int, energy: int) -> None:
 
 
 @compiled
-def _next_column(draft: Draft, last: int) -> int:
+def _next_column(draft: Draft, last: int, watts: int) -> int:
     """The cheapest column not chosen yet, favouring those that extend a block; −1 when there is none."""
     if 0 <= last < len(draft) - 1:
         after = draft[last + 1]
-        if after.high and not after.low and after.cost <= draft[last].cost:
+        if after.high and not after.low and _cost(after, watts) <= _cost(draft[last], watts):
             return last + 1  # saves the scan where costs are level, as they are for most of a long stay
     best, lowest = -1, np.inf
     for index in range(len(draft)):
         if draft[index].high and not draft[index].low:
             joins = (index > 0 and draft[index - 1].low > 0) or (index + 1 < len(draft) and draft[index + 1].low > 0)
-            cost = draft[index].cost + (0.0 if joins else NEW_BLOCK_PENALTY)
+            cost = _cost(draft[index], watts) + (0.0 if joins else NEW_BLOCK_PENALTY)
             if cost < lowest:
                 best, lowest = index, cost
     return best
+
+
+@compiled
+def _cost(column: Column, watts: int) -> float:
+    return column.cost - column.saving * min(1.0, column.sunny / watts) if column.sunny else column.cost

@@ -27,7 +27,7 @@ def grow_promises(book: Book) -> None:
     sort(queue[:count])
     book.effort = EFFORT
     for place in queue[:count]:
-        _grow(book, place.number)
+        grow(book, place.number, book.cars[place.number].wanted)
 
 
 @compiled
@@ -38,14 +38,15 @@ def _is_short_of_need(book: Book, car: Car) -> bool:
 
 
 @allocating
-def _grow(book: Book, number: int) -> None:
+def grow(book: Book, number: int, energy: int) -> None:
+    """Raise what a car is owed toward this much, within the book's `effort`."""
     car = book.cars[number]
     owed, wanted, extra = car.owed, car.wanted, max(0, usual_allowance(book, car) - car.allowance)
-    car.owed = car.wanted = wanted + extra
+    car.owed, car.wanted = energy + extra, wanted + extra
     top_up(book, car)
     if book.effort > 0:
         make_room(book, number, NO_VALUE, math.inf)
-    gained = max(0, min(wanted, car.reserved - extra) - owed)
+    gained = max(0, min(energy, car.reserved - extra) - owed)
     car.owed, car.wanted = owed + gained, wanted
     if gained:
         add_allowance(car, extra)

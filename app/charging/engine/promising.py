@@ -4,7 +4,7 @@ import math
 
 from app.charging.engine import guard
 from app.charging.engine.book import ADMITTED, BELOW_THRESHOLD, NO_CAPACITY, STAY_TOO_SHORT, Book, Car, Slot, Verdict
-from app.charging.engine.cars import first_slot_left, most_energy, stay
+from app.charging.engine.cars import WATT_HOUR, drawable, first_slot_left, most_energy, stay
 from app.charging.engine.compiling import allocating, compiled
 from app.charging.engine.drafting import draft_to_grow
 from app.charging.engine.filling import Column, Draft, room_in
@@ -13,9 +13,9 @@ from app.charging.engine.pricing import TIE, level_for
 from app.charging.engine.reserving import reserve
 from app.charging.engine.settling import allow_for_settling, fill_with_allowance, lost_to_settling
 from app.charging.engine.steadiness import fill_steadily
+from app.charging.engine.thrift.costs import affordable, mean_cost, without_cost
 from app.charging.terms import JOULES_PER_KWH, NEGLIGIBLE_JOULES
 
-WATT_HOUR = 3600
 BISECTIONS = 26
 
 
@@ -56,8 +56,11 @@ def _fill_up_to_price(book: Book, car: Car, density: float, draft: Draft, by_gua
     first = first_slot_left(book, car)
     for index in range(len(draft)):
         slot, column = book.slots[first + index], draft[index]
-        level = guard.level_for(book, slot, density * (1 + TIE)) if by_guard else level_for(book, slot, density)
+        offer = without_cost(book, density, mean_cost(book, slot, slot.held, car.max_power))
+        level = guard.level_for(book, slot, density * (1 + TIE)) if by_guard else level_for(book, slot, offer)
         column.least, column.room = 0, room_to_hold(book, car, first + index, level)
+        if book.has_tariff:
+            column.room = drawable(car, min(column.room, affordable(book, slot, density * (1 + TIE), slot.held)))
         column.reach = column.room
     # A promise that fits whole is made whole. Otherwise steadiness may cost some of it.
     least = car.owed if room_in(draft) >= car.owed else car.least
@@ -103,7 +106,10 @@ def _reason(book: Book, car: Car, enough: int, draft: Draft) -> int:
 @compiled
 def _density_for(book: Book, car: Car, energy: int, draft: Draft) -> float:
     """The least value per kWh that is promised this much, rounded up to six digits. NaN if there is none."""
-    below, above = book.low, book.high
+    highest = book.high
+    for slot in range(*stay(book, car)):
+        highest = max(highest, book.slots[slot].cost)
+    below, above = book.low, highest
     for density in (0.0, below):
         if _promise(book, car, density, draft)[0] >= energy:
             return density
@@ -113,4 +119,4 @@ def _density_for(book: Book, car: Car, energy: int, draft: Draft) -> float:
         middle = math.sqrt(below * above)
         below, above = (below, middle) if _promise(book, car, middle, draft)[0] >= energy else (middle, above)
     unit = 10.0 ** (math.floor(math.log10(above)) - 5)
-    return min(book.high, math.ceil(above / unit) * unit)
+    return min(highest, math.ceil(above / unit) * unit)

@@ -3,8 +3,8 @@
 from app.charging.engine.book import NEVER, OVERSTAY_MARGIN_SECONDS, Book, Car
 from app.charging.engine.cars import slot_at
 from app.charging.engine.compiling import compiled
+from app.charging.engine.lending.orders import rank_of
 from app.charging.engine.lending.plans import release
-from app.charging.engine.lending.sharing import rank_of
 from app.charging.engine.pins import unpin
 
 

@@ -8,6 +8,8 @@ from app.charging.engine.lending.renewals import look_ahead
 from app.charging.engine.lending.repaying import close_what_has_ended, repay_all
 from app.charging.engine.loads import hold
 from app.charging.engine.roster import leave
+from app.charging.engine.thrift.costs import mean_cost
+from app.charging.terms import JOULES_PER_KWH
 
 
 @allocating
@@ -41,7 +43,10 @@ def _charge(book: Book, car: Car, until: int) -> None:
     cell, start = cell_of(book, car, book.running), start_in(book, car, book.running)
     end = max(start, min(until, car.stops_at, car.gone_at)) if cell.planned else start
     energy = 0 if car.rest else cell.planned * (end - start)
-    book.slots[book.running].drawn += max(0, min(energy, car.need - car.taken))
+    slot, drawn = book.slots[book.running], max(0, min(energy, car.need - car.taken))
+    slot.drawn += drawn
+    if book.has_tariff:
+        car.spent += mean_cost(book, slot, 0, slot.planned) * drawn / JOULES_PER_KWH
     car.owed, car.wanted, car.taken = max(0, car.owed - energy), max(0, car.wanted - energy), car.taken + energy
     car.reserved -= cell.held * max(0, min(until, car.departure) - start)
     car.on, car.since = switched(car.on, car.since, start, end, until)

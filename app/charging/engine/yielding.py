@@ -1,5 +1,7 @@
 """A promise with hours of slack steps aside: under fair sharing for a starter, and for a car that would stop."""
 
+import math
+
 from app.charging.engine import guard
 from app.charging.engine.book import SITE, Book, Car
 from app.charging.engine.bursts import at_present, before
@@ -37,7 +39,7 @@ def _make_way_in(book: Book, slot: int) -> None:
             giver = book.oldest if book.limit_count else giver
             while giver < book.car_count and room_to_borrow(book, car, slot) < trickle(car):
                 if _is_in_the_way(book, book.cars[giver], car, slot):
-                    _step_aside(book, book.cars[giver], slot)
+                    step_aside(book, book.cars[giver], slot, math.inf)
                 giver += 1
             if room_to_borrow(book, car, slot) >= trickle(car):
                 hold(book, car, slot, trickle(car))
@@ -72,16 +74,20 @@ def _is_in_the_way(book: Book, giver: Car, starter: Car, slot: int) -> bool:
 
 
 @allocating
-def _step_aside(book: Book, car: Car, slot: int) -> None:
-    """If free capacity later in its stay makes up for it. A car that has only just started keeps a trickle."""
+def step_aside(book: Book, car: Car, slot: int, most_cost: float) -> None:
+    """If free capacity later in its stay makes up for it, at no more than this cost per kWh.
+
+    A car that has only just started keeps a trickle.
+    """
     draft, first = draft_to_grow(book, car, PLANNED), first_slot_left(book, car)
     _, on, since = before(book, car, slot)
     on, since = at_present(book, car) if slot == book.running else (on, since)
     is_young = start_in(book, car, slot) - since < STEADY_SECONDS
     keeps = trickle(car) if on and (is_young or is_steadied(book, slot)) else 0
-    for earlier in range(first, slot + 1):
-        column, held = draft[earlier - first], cell_of(book, car, earlier).held
-        column.least = column.room = column.reach = min(held, keeps) if earlier == slot else held
+    for other in range(first, first + len(draft)):
+        column, held = draft[other - first], cell_of(book, car, other).held
+        if other <= slot or book.slots[other].cost > most_cost:
+            column.least = column.room = column.reach = min(held, keeps) if other == slot else held
     if draft[slot - first].room < cell_of(book, car, slot).held and room_in(draft) >= car.owed:
         on, since = at_present(book, car)
         refill_steadily(draft, car, car.owed, on, since)

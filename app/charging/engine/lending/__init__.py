@@ -5,7 +5,7 @@ car holds, so a newcomer is priced as if there were no loans, and takes them bac
 each plan is simply its reservation.
 
 - `plans` derives one car's plan from what it holds and what it is lent.
-- `sharing` has the order in which a slot's spare power goes to the cars' `bids`, and `fairness` divides it equally.
+- `sharing` gives a slot's spare power to the cars' `bids`, in one of the `orders`, and `fairness` divides it equally.
 - `steadying` keeps loans from making brief bursts and pauses.
 - `renewals` says when that has to be done again, and `repaying` frees what the loans have made needless.
 """

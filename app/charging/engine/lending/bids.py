@@ -31,6 +31,7 @@ class Bid(Protocol):
     since: int
     unfinished: bool  # its plan goes on, at once or after a pause that a loan would save it
     # For one round of sharing:
+    waits: bool  # for cheaper energy
     least: int
     most: int
     share: int

@@ -5,14 +5,13 @@ from typing import Protocol
 from numpy import zeros
 
 from app.charging.engine.book import Book, Load, Table, dtype_of
-from app.charging.engine.cars import cell_of, drawable, round_up, start_in
+from app.charging.engine.cars import cell_of, drawable, round_up
 from app.charging.engine.compiling import allocating, compiled
 from app.charging.engine.lending.bids import Bid, Bids, least_loan, switch_on
 from app.charging.engine.loads import plan, room_to_draw, share_of
 from app.charging.engine.pins import can_hear
-from app.charging.engine.sorting import Queue, new_queue, put, sort
+from app.charging.engine.sorting import Queue, new_queue
 
-TURN_SECONDS = 900  # the shortest
 ROUNDS = 6  # each fills the tightest limits that are left, so wiring this deep is shared exactly
 # Between renewals, a car keeps a power that is nearly its share, or each arrival would be a message to every charger.
 NEARLY, LEEWAY = 0.10, 0.08
@@ -27,19 +26,6 @@ class Level(Protocol):
 
 
 LEVEL = dtype_of(Level)
-
-
-@allocating
-def by_turn(book: Book, slot: int, bids: Bids) -> Queue:
-    """By rank; then those whose turn it is, and the least energy so far. Turns change only with the slot."""
-    queue = new_queue(len(bids))
-    for index in range(len(bids)):
-        bid, car = bids[index], book.cars[bids[index].car]
-        has_just_begun = bid.on and start_in(book, car, slot) - bid.since < TURN_SECONDS
-        claim = 2 if has_just_begun else 1 if bid.had else 0
-        put(queue[index], -3.0 * car.rank - claim, float(bid.taken), index)
-    sort(queue)
-    return queue
 
 
 @compiled

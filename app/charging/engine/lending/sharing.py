@@ -1,40 +1,34 @@
 """Who is lent what. Each time, a slot's spare power is shared out afresh, and only changed plans are derived again."""
 
-import math
-
-from app.charging.engine.book import STALLED, Book, Car
+from app.charging.engine.book import STALLED, Book, Slot
 from app.charging.engine.cars import cell_of
 from app.charging.engine.compiling import allocating, compiled
 from app.charging.engine.lending.bids import Bid, Bids, follow_up, offer, switch_on, take_loans_back, wish
-from app.charging.engine.lending.fairness import by_turn, give_turns, share_equally
-from app.charging.engine.lending.plans import ANY_ENERGY, is_open
+from app.charging.engine.lending.fairness import give_turns, share_equally
+from app.charging.engine.lending.orders import in_order
+from app.charging.engine.lending.plans import ANY_ENERGY, UNFINISHED, is_open, plan_after_loan
 from app.charging.engine.lending.steadying import is_steadied, must_run
 from app.charging.engine.loads import is_overloaded, plan
 from app.charging.engine.pins import can_hear, kept_anyway
-from app.charging.engine.sorting import Queue, new_queue, put, sort
+from app.charging.engine.sorting import Queue
 from app.charging.engine.steadiness import trickle
-from app.charging.terms import METER_TOLERANCE, OVERSTAY_SECONDS
+from app.charging.engine.thrift.target import lend_up_to
+from app.charging.engine.thrift.waiting import would_wait
+from app.charging.terms import METER_TOLERANCE
 
-RANKS_PER_DOUBLING = 140  # values per kWh within half a percent count as equal
 HOUR = 3600
 WAKING_SECONDS = 3 * HOUR  # while power is scarce, a site tries one resting car so often
-
-
-@compiled
-def rank_of(book: Book, car: Car) -> int:
-    """A car that pays for all or nothing earns no more by getting it sooner, so it ranks as the least valuable."""
-    if not car.partial:
-        return 0
-    return math.floor(RANKS_PER_DOUBLING * math.log2(max(car.density / book.low, 1e-30)) + 0.5)
 
 
 @allocating
 def lend(book: Book, first: int) -> None:
     """Share out each slot from this one on that is running or about to. Later ones give loans back if they must."""
+    if first > book.running:
+        _keep_loans(book)
     for slot in range(first, book.near):
         if is_open(book, slot) or (book.lends and is_overloaded(book, slot)):
             bids = take_loans_back(book, slot)
-            queue = by_turn(book, slot, bids) if book.fair else _by_priority(book, bids)
+            queue = in_order(book, slot, bids)
             _keep_steady(book, slot, bids, queue)
             if is_open(book, slot):
                 _share_out(book, slot, bids, queue)
@@ -43,21 +37,20 @@ def lend(book: Book, first: int) -> None:
 
 
 @allocating
-def _by_priority(book: Book, bids: Bids) -> Queue:
-    """By rank; then the one that is running, the earlier departure, and the first admitted."""
-    queue = new_queue(len(bids))
-    for index in range(len(bids)):
-        bid, car = bids[index], book.cars[bids[index].car]
-        # A wholly promised car that is kept going at its minimum power needs no other precedence.
-        running = (bid.on or bid.had > 0) and (car.partial or not car.min_power)
-        departure = car.departure or max(car.arrival, car.asked_at) + OVERSTAY_SECONDS
-        put(queue[index], -2.0 * car.rank - running, float(departure), index)
-    sort(queue)
-    return queue
+def _keep_loans(book: Book) -> None:
+    """In place of sharing out the running slot afresh."""
+    for number in range(book.oldest, book.car_count):
+        if book.cars[number].present and book.cars[number].stops_at == UNFINISHED:
+            plan_after_loan(book, book.cars[number], book.running)
 
 
 @compiled
 def _keep_steady(book: Book, slot: int, bids: Bids, queue: Queue) -> None:
+    """A peak target gives way to a kettle, by as much as keeps one car running."""
+    site = book.slots[slot]
+    windfall = site.windfall
+    if book.has_target and len(bids) and is_steadied(book, slot):
+        lend_up_to(site, max(site.capacity + windfall, trickle(book.cars[bids[0].car])))
     for place in queue:
         bid, car = bids[place.number], book.cars[bids[place.number].car]
         if not can_hear(car):
@@ -68,26 +61,52 @@ def _keep_steady(book: Book, slot: int, bids: Bids, queue: Queue) -> None:
         bid, car = bids[place.number], book.cars[bids[place.number].car]
         if bid.on and not car.rest and (bid.wanted or book.until_full):
             switch_on(book, slot, bid, trickle(car))
+    site.windfall = windfall
 
 
 @allocating
 def _share_out(book: Book, slot: int, bids: Bids, queue: Queue) -> None:
     """The order of service. Each step has only what those before it leave."""
     _try_to_wake(book, slot, bids)
+    _ask_for(book, bids, _grid_cost(book.slots[slot]))
     _serve_starters(book, slot, bids, queue)
-    _serve_ranks(book, slot, bids, queue)
+    _serve_at_cost(book, slot, bids, queue)
     if book.until_full:
         for bid in bids:
             bid.wanted = ANY_ENERGY
-        _serve_ranks(book, slot, bids, queue)
+        _serve_at_cost(book, slot, bids, queue)
     for place in queue:  # what a car's meter says it cannot use
         bid, car = bids[place.number], book.cars[bids[place.number].car]
-        if car.intake < car.max_power:
+        if car.intake < car.max_power and not bid.waits:
             offer(book, slot, bid, wish(book, bid, bid.wanted))
     for place in queue:
         bid, car = bids[place.number], book.cars[bids[place.number].car]
         if car.rest:
             switch_on(book, slot, bid, trickle(car))
+
+
+@allocating
+def _serve_at_cost(book: Book, slot: int, bids: Bids, queue: Queue) -> None:
+    """Cars that would not pay for the grid's energy get what the others leave of a solar surplus."""
+    site = book.slots[slot]
+    _serve_ranks(book, slot, bids, queue)
+    if site.surplus > site.planned and site.solar_cost < site.cost:
+        windfall, site.windfall = site.windfall, min(site.windfall, site.surplus - site.capacity)
+        _ask_for(book, bids, site.solar_cost)
+        _serve_ranks(book, slot, bids, queue)
+        _ask_for(book, bids, site.cost)
+        site.windfall = windfall
+
+
+@compiled
+def _grid_cost(site: Slot) -> float:
+    return max(site.cost, site.solar_cost) if site.surplus else site.cost
+
+
+@compiled
+def _ask_for(book: Book, bids: Bids, cost: float) -> None:
+    for bid in bids:
+        bid.waits = would_wait(book, book.cars[bid.car], cost, bid.on)
 
 
 @compiled
@@ -123,7 +142,13 @@ def _serve_starters(book: Book, slot: int, bids: Bids, queue: Queue) -> None:
     give_turns(book, slot, bids, queue)
     for place in queue[: _end_of_rank(book, bids, queue, 0)]:  # none of these is stopped so that a starter goes faster
         bid, car = bids[place.number], book.cars[bids[place.number].car]
-        if bid.on and car.min_power and wish(book, bid, bid.wanted) and (slot == book.running or bid.had):
+        if (
+            bid.on
+            and car.min_power
+            and not bid.waits
+            and wish(book, bid, bid.wanted)
+            and (slot == book.running or bid.had)
+        ):
             switch_on(book, slot, bid, car.min_power)
     first = 0
     while first < len(queue):
@@ -138,7 +163,7 @@ def _serve_ranks(book: Book, slot: int, bids: Bids, queue: Queue) -> None:
         equals = queue[first : _end_of_rank(book, bids, queue, first)]
         for place in equals:
             bid = bids[place.number]
-            bid.most = min(book.cars[bid.car].intake, wish(book, bid, bid.wanted))
+            bid.most = 0 if bid.waits else min(book.cars[bid.car].intake, wish(book, bid, bid.wanted))
         if book.fair and len(equals) > 1:
             give_turns(book, slot, bids, equals)
             share_equally(book, slot, bids, equals, slot == book.running)

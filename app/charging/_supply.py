@@ -1,0 +1,69 @@
+"""Writes a tariff into the engine's book: what each slot costs, and what the peak target leaves of it."""
+
+from typing import Any
+
+import numpy as np
+
+from app.charging._other_load import SITE, Ints
+from app.charging._posted import Floats
+from app.charging._tariff import Tariff, month_around
+from app.charging._thrift import Thrift, target_at
+from app.charging.engine.book import HABIT
+from app.charging.records import Records
+from app.charging.terms import Terms
+
+HOUR = 3600
+HAIR = 0.03  # of the usual cost of a kWh
+
+
+class Supply:
+    def __init__(self, terms: Terms, tariff: Tariff, thrift: Thrift) -> None:
+        self.terms, self.tariff, self.thrift = terms, tariff, thrift
+        self.hair = max(HAIR * tariff.usual_cost(terms.zone), 1e-6 * terms.high)
+        self.has_target = bool(tariff.peak_per_kw) or tariff.peak_target is not None
+
+    def habits(self) -> Records:
+        return self.thrift.habits.quantiles().ravel().view(HABIT)
+
+    def describe_state(self, state: Any) -> None:
+        tariff = self.tariff
+        state["has_tariff"], state["hair"], state["eagerness"] = True, self.hair, self.thrift.eagerness
+        state["utc_offset"], state["long_stay"] = self.thrift.habits.utc_offset, self.thrift.habits.long_stay
+        state["has_target"], state["weighs_cost"] = self.has_target, not self.has_target
+        state["is_untaught"] = self.has_target and tariff.peak_target is None and self.thrift.predicted is None
+        state["peak_per_kw"], state["guard_ratio"] = tariff.peak_per_kw, 0.0  # its proof takes energy to be free
+
+    def describe(self, slots: Records) -> None:
+        """For consecutive slots that have their capacities. The pieces of a slot that is cut are all alike."""
+        seconds = self.terms.slot_seconds
+        starts = slots["start"] // seconds * seconds
+        edges = np.arange(starts[0], starts[-1] + seconds + 1, seconds)
+        slots["cost"] = self._costs(edges)[(starts - starts[0]) // seconds]
+        slots["solar_cost"] = self.tariff.export_per_kwh
+        highest = present = np.zeros(len(slots), np.int64)
+        if other := self.terms._other_at(SITE):
+            highest, present = other.foreseen(starts, slots["end"], self.terms.zone), other.present(starts)
+            likely = other.likely(starts, self.terms.zone)
+            slots["surplus"], slots["likely_surplus"] = (-present).clip(0), (-likely).clip(0)
+        if self.has_target:
+            targets = self._targets(starts)
+            slots["whole_capacity"], slots["whole_windfall"] = slots["capacity"], slots["windfall"]
+            slots["may_promise"], slots["may_lend"] = (targets - highest).clip(0), (targets - present).clip(0)
+
+    def _costs(self, edges: Ints) -> Floats:
+        """Within an hour, costs that differ by a hair are made equal, or cars would start and stop for them."""
+        start, end = int(edges[0]) // HOUR * HOUR, -(-int(edges[-1]) // HOUR) * HOUR
+        curve = self.tariff.curve(start, end, self.terms.zone)
+        quarters = np.sort(curve.means(np.arange(start, end + 1, HOUR // 4)).reshape(-1, 4))
+        usual = ((quarters[:, 1] + quarters[:, 2]) / 2)[(curve.edges[:-1] - start) // HOUR]
+        levelled = np.where(np.abs(curve.per_kwh - usual) <= self.hair, usual, curve.per_kwh)
+        return curve._replace(per_kwh=levelled).means(edges)
+
+    def _targets(self, starts: Ints) -> Ints:
+        targets, zone, moment = np.zeros(len(starts), np.int64), self.terms.zone, int(starts[0])
+        while moment <= starts[-1]:
+            month, following = month_around(moment, zone)
+            watts = target_at(moment, self.tariff, self.thrift, zone)
+            targets[starts.searchsorted(moment) :] = self.tariff.market.paid_in(month) if watts is None else watts
+            moment = following
+        return targets
