@@ -29,6 +29,7 @@ class Supply:
         tariff = self.tariff
         state["has_tariff"], state["hair"], state["eagerness"] = True, self.hair, self.thrift.eagerness
         state["utc_offset"], state["long_stay"] = self.thrift.habits.utc_offset, self.thrift.habits.long_stay
+        state["solar_cost"] = tariff.export_per_kwh
         state["has_target"], state["weighs_cost"] = self.has_target, not self.has_target
         state["is_untaught"] = self.has_target and tariff.peak_target is None and self.thrift.predicted is None
         state["peak_per_kw"], state["guard_ratio"] = tariff.peak_per_kw, 0.0  # its proof takes energy to be free
@@ -39,7 +40,6 @@ class Supply:
         starts = slots["start"] // seconds * seconds
         edges = np.arange(starts[0], starts[-1] + seconds + 1, seconds)
         slots["cost"] = self._costs(edges)[(starts - starts[0]) // seconds]
-        slots["solar_cost"] = self.tariff.export_per_kwh
         highest = present = np.zeros(len(slots), np.int64)
         if other := self.terms._other_at(SITE):
             highest, present = other.foreseen(starts, slots["end"], self.terms.zone), other.present(starts)
@@ -48,7 +48,7 @@ class Supply:
         if self.has_target:
             targets = self._targets(starts)
             slots["whole_capacity"], slots["whole_windfall"] = slots["capacity"], slots["windfall"]
-            slots["may_promise"], slots["may_lend"] = (targets - highest).clip(0), (targets - present).clip(0)
+            slots["may_promise"], slots["may_lend"] = np.clip([targets - highest, targets - present], 0, 2**31 - 1)
 
     def _costs(self, edges: Ints) -> Floats:
         """Within an hour, costs that differ by a hair are made equal, or cars would start and stop for them."""

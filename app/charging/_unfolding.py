@@ -34,7 +34,8 @@ class Unfolding:
             requests, self._next_news = requests[first:], (self._next_news // HOUR + 1) * HOUR
             if (terms := self._known_at(site.now)) != site.terms:
                 site._take_terms(terms)
-        return np.concatenate([*verdicts, site.replay(requests, until)])
+        rest = site.replay(requests, until)
+        return np.concatenate([*verdicts, rest]) if verdicts else rest
 
     def terms_of_day(self, start: int, end: int) -> Terms:
         """For its lesson."""

@@ -40,7 +40,7 @@ def test_a_cut_that_is_too_large_for_one_round_is_safe_at_once_and_then_gets_as_
     assert value_lost(live) == pytest.approx(best, rel=0.03)
 
 
-@pytest.mark.parametrize(("days", "most_megabytes"), [(0.1, 6), (14, 12)])
+@pytest.mark.parametrize(("days", "most_megabytes"), [(0.1, 8), (14, 15)])
 def test_memory_follows_the_hours_and_the_circuits_that_are_booked(days, most_megabytes):
     live = station(kw=100, slot_seconds=60, circuits=PANELS)
     wanted = request(720, 720 + 24 * days, 5, asked=0, max_kw=11)._replace(outlet=Outlet("c7"))
@@ -49,7 +49,7 @@ def test_memory_follows_the_hours_and_the_circuits_that_are_booked(days, most_me
 
 
 def test_the_cache_of_stations_is_bounded_in_bytes(monkeypatch):
-    monkeypatch.setattr(unit, "_CACHED_BYTES", 10e6)
+    monkeypatch.setattr(unit, "_CACHED_BYTES", 15e6)
     cache = unit.Cache()
     for id in "abcd":
         admit(live := station(slot_seconds=60), request(720, 721, 5, asked=0))

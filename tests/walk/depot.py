@@ -7,6 +7,7 @@ import orjson
 from app.charging._posted import Posted
 from app.charging._signs import Signs
 from app.charging._tariff import month_around
+from app.charging._thrift import Thrift
 from app.charging.booking import Reading
 from app.charging.metering import Implausible
 from app.charging.records import Pledges
@@ -116,9 +117,14 @@ class Depot:
         building = live.building.after(
             live.terms, SiteReading(**body).figures(live.terms), None, live.now, live.bookings.values()
         )
-        live._follow(
-            building.with_forecasts(dict.fromkeys(building.tracks, forecasts), learn_at=0) if forecasts else building
-        )
+        if forecasts:
+            typical = tuple(amount - 15_000 for amount in forecasts)
+            tracks = {place: it._replace(usual=forecasts, typical=typical) for place, it in building.tracks.items()}
+            building = building._replace(tracks=tracks)
+        live._follow(building)
+
+    def learn(self, thrift):
+        self.live.reprice(self.live.prices._replace(thrift=Thrift.from_dict(as_stored(thrift.as_dict()))))
 
     def post_prices(self, body):
         live = self.live

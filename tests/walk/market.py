@@ -1,5 +1,7 @@
 """A supplier for the walk: it changes the tariff, posts prices, and says what peak the month has paid for."""
 
+from app.charging._habits import Visit, habits_of
+from app.charging._thrift import Thrift
 from app.schemas.views import stamp
 
 PERIODS = [
@@ -36,3 +38,24 @@ class Supplier:
 
     def peak(self):
         return self._draw.choice([0, 5000, 12_000, 25_000])
+
+    def thrift(self):
+        """What a lesson may have learned, from drivers who stay and take some share of what they state."""
+        draw = self._draw
+        stay, need = (draw.choice([0.3, 1, 2]) for _ in range(2))
+        visit = Visit(0, 20_000, 10**8, int(20_000 * stay), int(10**8 * need), 0, is_full=True, is_over=True)
+        return Thrift(
+            draw.choice([-0.25, 0, 0.1, 1]), draw.choice([None, 3000, 14_000]), habits=habits_of([visit] * 30)
+        )
+
+
+def peak_of(live):
+    """The most that the cars hold or are planned at any time to come."""
+    slots = live.site.slots()
+    return max(slots["held"].max(), slots["planned"].max())
+
+
+def check_target(live, peak_before):
+    if (tariff := live.terms.tariff) and tariff.peak_target is not None:
+        allowed = max(tariff.peak_target, tariff.market.paid, peak_before)
+        assert peak_of(live) <= allowed, "a request has raised the peak above the target"

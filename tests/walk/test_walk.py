@@ -73,7 +73,7 @@ def test_they_do_under_a_tariff_with_posted_prices(seed):
 
 
 def test_the_auditor_notices_plans_that_ignore_the_building(monkeypatch):
-    monkeypatch.setattr("app.charging._other_load.OtherLoad.left_to_lend", lambda self, limits: limits)
+    monkeypatch.setattr("app.charging._other_load.OtherLoad.left_to_lend", lambda self, limits, starts: limits)
     with pytest.raises(AssertionError, match="rule 1"):
         [walk(seed, restarts=False, **EVERYTHING_ON | {"building": True}) for seed in range(4)]
 

@@ -11,7 +11,7 @@ from tests.walk.building import CIRCUIT_METER, SITE_METER, Building
 from tests.walk.chargers import Chargers
 from tests.walk.connectors import Connectors
 from tests.walk.depot import Depot
-from tests.walk.market import Supplier
+from tests.walk.market import Supplier, check_target, peak_of
 from tests.walk.settling import SlowCars
 
 PLUGS = [
@@ -77,6 +77,7 @@ class World:
             self.read_meters: 6 * bool(self.building),
             self.post_prices: 2 * bool(self.supplier),
             self.pay_for_peak: 0.5 * bool(self.supplier),
+            self.learn: 0.5 * bool(self.supplier),
             self.change_tariff: 0.4 * bool(self.supplier),
             self.change_settings: 0.4,
             self.confirm: 14 * self.settings["confirm_plans"],
@@ -101,7 +102,10 @@ class World:
             body["needs_all"] = True
         if self.connectors:
             body["tag"] = draw.choice(["ann", "bob"])
+        before = self.supplier and peak_of(self.warm.live)
         self._do("request", body, about=body["id"])
+        if self.supplier and not self.building:
+            check_target(self.warm.live, before)
 
     def pass_time(self):
         self.now += self.random.choice(
@@ -117,6 +121,9 @@ class World:
 
     def pay_for_peak(self):
         self._do("pay_for_peak", self.supplier.peak())
+
+    def learn(self):
+        self._do("learn", self.supplier.thrift())
 
     def change_tariff(self):
         self.settings["tariff"] = self.supplier.tariff() if self.random.random() < 0.85 else None

@@ -10,7 +10,7 @@ from typing import Annotated, Any, NamedTuple, Protocol, TypeVar, overload
 
 import numpy as np
 
-SmallInt = Annotated[int, "32 bits"]  # for cells, which are most of a book's memory
+SmallInt = Annotated[int, "32 bits"]  # for cells and slots, which are most of a book's memory
 
 FIRST_COME, THRESHOLD, FORECAST = range(3)
 ADMITTED, BELOW_THRESHOLD, NO_CAPACITY, STAY_TOO_SHORT = range(4)
@@ -45,6 +45,7 @@ class Settings(Protocol):
     has_target: bool  # for the month's peak
     is_untaught: bool  # none has been learned yet, so the target is only what the month has paid for
     peak_per_kw: float
+    solar_cost: float  # of a kWh that would otherwise be exported
     hair: float  # costs per kWh that differ by less are as good as equal
     eagerness: float  # θ
     utc_offset: int  # these two as in `Habits`
@@ -90,13 +91,12 @@ class Slot(Load, Span, Protocol):
     forecast: float  # ln(price / L) at the reference utilization
     pledged: float  # the guard's credit per kWh of capacity
     cost: float  # of a kWh from the grid
-    solar_cost: float  # and of one that would otherwise be exported
-    surplus: int  # the watts of that, by the meter
-    likely_surplus: int  # and as foreseen
-    may_promise: int  # the watts that the peak target leaves for that
-    may_lend: int
-    whole_capacity: int  # its `capacity` and `windfall`, for after `thrift.target` has narrowed them
-    whole_windfall: int
+    surplus: SmallInt  # the watts that would be exported but for the cars, by the meter
+    likely_surplus: SmallInt  # and as foreseen
+    may_promise: SmallInt  # the watts that the peak target leaves for promises, and for loans
+    may_lend: SmallInt
+    whole_capacity: SmallInt  # its `capacity` and `windfall`, for after `thrift.target` has narrowed them
+    whole_windfall: SmallInt
     drawn: int  # the joules that cars have taken in it since the book was opened
     first_load: int  # of those on the tapped limits. Slots that no car has asked for have none, and 0 here
 

@@ -68,7 +68,7 @@ def _keep_steady(book: Book, slot: int, bids: Bids, queue: Queue) -> None:
 def _share_out(book: Book, slot: int, bids: Bids, queue: Queue) -> None:
     """The order of service. Each step has only what those before it leave."""
     _try_to_wake(book, slot, bids)
-    _ask_for(book, bids, _grid_cost(book.slots[slot]))
+    _ask_for(book, bids, _grid_cost(book, book.slots[slot]))
     _serve_starters(book, slot, bids, queue)
     _serve_at_cost(book, slot, bids, queue)
     if book.until_full:
@@ -90,17 +90,17 @@ def _serve_at_cost(book: Book, slot: int, bids: Bids, queue: Queue) -> None:
     """Cars that would not pay for the grid's energy get what the others leave of a solar surplus."""
     site = book.slots[slot]
     _serve_ranks(book, slot, bids, queue)
-    if site.surplus > site.planned and site.solar_cost < site.cost:
+    if site.surplus > site.planned and book.solar_cost < site.cost:
         windfall, site.windfall = site.windfall, min(site.windfall, site.surplus - site.capacity)
-        _ask_for(book, bids, site.solar_cost)
+        _ask_for(book, bids, book.solar_cost)
         _serve_ranks(book, slot, bids, queue)
         _ask_for(book, bids, site.cost)
         site.windfall = windfall
 
 
 @compiled
-def _grid_cost(site: Slot) -> float:
-    return max(site.cost, site.solar_cost) if site.surplus else site.cost
+def _grid_cost(book: Book, site: Slot) -> float:
+    return max(site.cost, book.solar_cost) if site.surplus else site.cost
 
 
 @compiled

@@ -15,14 +15,14 @@ def surplus_in(book: Book, slot: Slot) -> int:
 def mean_cost(book: Book, slot: Slot, load: int, watts: int) -> float:
     """Per kWh, of adding these watts to the cars' load."""
     sunny = min(max(0, surplus_in(book, slot) - load), watts)
-    return slot.cost + (slot.solar_cost - slot.cost) * sunny / watts if sunny else slot.cost
+    return slot.cost + (book.solar_cost - slot.cost) * sunny / watts if sunny else slot.cost
 
 
 @compiled
 def affordable(book: Book, slot: Slot, density: float, load: int) -> int:
     """The watts beside this load whose cost this value per kWh covers."""
     sunny = max(0, surplus_in(book, slot) - load)
-    if sunny and density < slot.solar_cost:
+    if sunny and density < book.solar_cost:
         return 0
     return UNLIMITED if density >= slot.cost else sunny
 

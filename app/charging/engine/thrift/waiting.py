@@ -71,7 +71,7 @@ def _cheapest_first(book: Book, first: int) -> Queue:
         put(queue[count], slot.cost, GRID, number)
         count += 1
         if slot.likely_surplus:
-            put(queue[count], slot.solar_cost, SOLAR, number)
+            put(queue[count], book.solar_cost, SOLAR, number)
             count += 1
     sort(queue[:count])
     return queue[:count]
