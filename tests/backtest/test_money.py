@@ -70,6 +70,34 @@ def test_the_best_cap_is_the_least_that_fills_the_cars_and_is_advised_as_the_tar
     assert case["hindsight"]["peak_kw"] == case["patch_with_starter"]["tariff"]["peak_target_kw"] == 5
 
 
+def evenings(days):
+    return [(24 * day + 18, 24 * day + 31, 20) for day in range(days)]
+
+
+@pytest.mark.parametrize("given", [{"tariff": NIGHT}, {"prices": lambda hour: 0.1 if hour % 24 < 6 else 0.3}])
+def test_ampgate_saves_money_by_charging_at_night(files, given):
+    case, rows = case_of(files(evenings(6), hours=7 * 24, **given))
+    ours, equal = rows["partial_starter"], rows["equal_shares"]
+    assert ours["energy_cost"] < 0.7 * equal["energy_cost"]
+    assert ours["fully_charged"] == 1
+    assert (case["verdict"]["choice"], case["advised_patches"]) == ("ampgate", ["patch_with_starter"])
+    assert case["verdict"]["gain_over_equal_shares"] == pytest.approx(ours["profit"] - equal["profit"], abs=1e-5)
+
+
+def test_ampgate_keeps_under_the_tariffs_own_peak_target_beside_a_building(files):
+    tariff = {"peak_per_kw": 31, "peak_target_kw": 9}
+    case, rows = case_of(files(evenings(3), tariff=tariff, other_load=lambda _: 5, hours=96))
+    assert rows["partial_starter"]["peak_kw"] <= 9.001 < rows["equal_shares"]["peak_kw"]
+    assert rows["partial_starter"]["fully_charged"] == 1
+    assert ("peak_target" in rows, case["peak_target_kw"]) == (False, 9)
+
+
+def test_size_says_so_when_no_connection_will_do(files):
+    found = json_of("size", *files([(8, 10, 20)], tariff={"peak_target_kw": 5}))
+    assert (found["capacity_kw"], found["fully_charged"]) == (None, 0)
+    assert found["headline"].startswith("No connection is large enough for 98% of cars")
+
+
 def test_no_row_beats_hindsight_or_takes_the_buildings_power(files):
     cars = [row[:3] for row in congested(days=3)]
     series = {"prices": lambda hour: (hour * 7 % 24 - 5) / 100, "other_load": lambda hour: hour * 5 % 24 - 6}

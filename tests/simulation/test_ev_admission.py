@@ -150,3 +150,9 @@ def test_a_tariff_and_prices_are_checked_as_a_live_station_checks_them(tariff, p
     with pytest.raises(Problem) as refusal:
         simulate([], station={**STATION, "tariff": tariff}, prices=prices)
     assert refusal.value.field == field
+
+
+def test_it_charges_in_the_cheapest_hours_that_were_posted():
+    prices = [price(0, 10, 0.4), price(10, 24, 0.1)]
+    (played,) = simulate([body(8, 12, 10, 6)], station={**STATION, "tariff": {}}, prices=prices)["rounds"]
+    assert (played["energy_cost"], played["offline_exact"]) == (pytest.approx(1), True)
