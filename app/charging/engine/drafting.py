@@ -77,7 +77,7 @@ def _describe(book: Book, car: Car, slot: int, column: Column, kind: int) -> Non
 @inlined
 def _add_cost(book: Book, slot: Slot, own: int, column: Column) -> None:
     """A hair's difference in cost weighs as much as that between an empty slot and a full one."""
-    sunny = max(0, surplus_in(book, slot) - slot.held + own)
+    column.is_priced, sunny = True, max(0, surplus_in(book, slot) - slot.held + own)
     column.cost += (max(slot.cost, book.solar_cost) if sunny else slot.cost) / book.hair
     if sunny and book.solar_cost < slot.cost:
         column.sunny, column.saving = sunny, (slot.cost - book.solar_cost) / book.hair

@@ -17,6 +17,7 @@ class Column(Protocol):
 
     cost: float
     width: float
+    is_priced: bool  # its cost includes that of the energy
     sunny: int  # so many of its first watts are solar power
     saving: float  # and cost this much less
     start: int
@@ -141,7 +142,8 @@ def _choose_blocks(draft: Draft, min_power: int, energy: int) -> None:
         if column.low:
             covered += _depth(column, level) * column.seconds
     index = -1
-    while covered < energy:
+    noise = 0.5 if len(draft) and draft[0].is_priced else 0.0  # for which no dear column may be opened
+    while covered < energy - noise:
         index = _next_column(draft, index, min_power)
         if index < 0:
             break

@@ -13,6 +13,7 @@ from app.charging.engine.reserving import reserve
 from app.charging.engine.sorting import new_queue, put, sort
 from app.charging.engine.steadiness import refill_steadily
 from app.charging.engine.thrift.costs import mean_cost
+from app.charging.engine.thrift.target import narrow, widen
 from app.charging.engine.thrift.waiting import would_wait
 from app.charging.engine.yielding import step_aside
 
@@ -26,8 +27,14 @@ def pour_again(book: Book) -> None:
             put(queue[count], float(book.cars[number].departure), 0.0, number)
             count += 1
     sort(queue[:count])
+    left = 0
     for place in queue[:count]:
+        if not _pour(book, book.cars[place.number]):
+            queue[left], left = place, left + 1
+    widen(book)  # what does not fit under the target is spread evenly above it
+    for place in queue[:left]:
         _pour(book, book.cars[place.number])
+    narrow(book, 0)
 
 
 @allocating
@@ -50,20 +57,17 @@ def _can_move(book: Book, car: Car) -> bool:
 
 
 @allocating
-def _pour(book: Book, car: Car) -> None:
-    """What does not fit under the target stays above it, spread evenly, and nowhere more than before."""
+def _pour(book: Book, car: Car) -> bool:
+    """False, with nothing changed, if it does not fit. It takes no more of the running slot than it had."""
     draft, energy = draft_to_grow(book, car, HELD), min(car.owed, car.reserved)
     first, end = stay(book, car)
     for slot in range(first, end):
-        draft[slot - first].least, draft[slot - first].room = 0, room_to_hold(book, car, slot, 1.0)
-    if first == book.running:
-        draft[0].room, draft[0].reach = (
-            min(draft[0].room, cell_of(book, car, first).held),
-            cell_of(book, car, first).held,
-        )
+        column = draft[slot - first]
+        column.reach = column.least if slot == book.running else column.reach
+        column.least, column.room = 0, min(column.reach, room_to_hold(book, car, slot, 1.0))
     if room_in(draft) < energy:
-        for column in draft:
-            column.least, column.room, column.cost, column.sunny = column.room, column.reach, 0.0, 0
+        return False
     on, since = at_present(book, car)
     refill_steadily(draft, car, energy, on, since)
     reserve(book, car, draft)
+    return True
