@@ -31,9 +31,11 @@ def headline(premises: Premises, case: Case) -> str:
     if case.choice == "ampgate":
         also = f", and {more(ours, rival)} than the best rival, “{label(rival)}”" * (rival is not equal)
         return f"Use Ampgate: it makes {more(ours, equal)} than equal shares{also}."
-    still = f" Ampgate still makes {more(ours, equal)} than plain equal shares." * over_equal
+    if case.choice == "tie" and over_equal:
+        return f"Ampgate makes {more(ours, equal)} than equal shares. “{label(rival)}” ties, but promises nothing."
     if case.choice == "tie":
-        return f"A tie on profit with “{label(rival)}”, so switch only for Ampgate's promises.{still}"
+        return f"A tie on profit with “{label(rival)}”, so switch only for Ampgate's promises."
+    still = f" Ampgate still makes {more(ours, equal)} than plain equal shares." * over_equal
     return f"Use load sharing: “{label(rival)}” makes {more(rival, ours)} than Ampgate.{still}"
 
 
@@ -41,7 +43,7 @@ def reasons(premises: Premises, case: Case) -> Iterator[str]:
     ours, (first, last) = case.recommended, premises.scenario.period
     days = count((last - first).days + 1, "day")
     for rival in dict.fromkeys([case.row("equal_shares"), case.rival]):
-        yield f"Over these {days}, against “{label(rival)}”, Ampgate {_differences(ours, rival)}."
+        yield f"Over these {days}, against “{label(rival)}”, {label(ours)} {_differences(ours, rival)}."
     yield f"It promises {ours.outcome.drivers.promised:.0%} of the need at plug-in, where the rivals promise nothing."
     if case.rival.name == "best_cap":
         yield "The rival's cap was chosen with hindsight. A real site would have to guess it."
@@ -88,8 +90,8 @@ def offer(premises: Premises, case: Case) -> Offer | None:
     if case.choice == "load_sharing" and lead_of(case.recommended, case.row("equal_shares")) <= 0:
         return None
     title = "Recommended" if case.choice == "ampgate" else "If you switch"
-    summary = f"These are the settings of the row “{label(case.ours[-1])}”.{_on_the_target(case)}"
-    summary += _offers._in_one_word(case.recommended.outcome)
+    summary = f"These are the settings of the row “{label(case.ours[-1])}”."
+    summary += _offers._in_one_word(case.recommended.outcome) + _on_the_target(case)
     return Offer(PATCH, title, summary, list(warnings(premises, case)), json.dumps(patch(premises, case), indent=2))
 
 
@@ -100,7 +102,7 @@ def _on_the_target(case: Case) -> str:
     why = " The peak_target_kw is for the first month, when there is nothing yet to learn a peak from."
     if lead_of(fixed, learning) > 0:
         gain = money(fixed.profit - learning.profit)
-        return f"{why} Here it made {gain} more than learning did, but it was chosen with hindsight."
+        return f"{why} Here it made {gain} more than learning did, so keep it while your site's demand stays the same."
     return f"{why} Set it to null after that, since learning did as well here."
 
 
