@@ -20,12 +20,14 @@ from benchmarks import (
     replay,
     shares,
     startup,
+    tariff,
     uncached,
 )
 from benchmarks.servers import stolen_seconds
 
 SECTIONS: dict[str, Callable[[], None]] = {
     "admission": admission.run,
+    "tariff": tariff.run,
     "calls": calls.run,
     "uncached": uncached.run,
     "history": history.run,

@@ -9,6 +9,7 @@ class SlowCars:
         self._plans = {}  # by request: the revisions that its charger may hold
         self._replaced = {}  # by request: periods that no longer hold, but which the car may still be following
         self._most_watts = 0
+        self._excused_until = 0  # an overload, which other auditors judge, takes as long to settle
 
     def check(self, held, now, capacity_kw, *, confirms):
         """The site's capacity holds. `held` has, for each car, the entries that its charger may be holding."""
@@ -22,7 +23,9 @@ class SlowCars:
         prompt = [[it for plan in new.values() for it in plan] for new in plans.values()]
         slow = [[*car, *self._replaced[id]] for id, car in zip(plans, prompt, strict=True)]
         slow = [[(start, end + self._seconds, watts) for start, end, watts in car if end >= now - 900] for car in slow]
-        for moment in {start for car in slow for start, _, _ in car if start >= now}:
+        if _load(prompt, now) > self._most_watts:
+            self._excused_until = now + self._seconds + 1
+        for moment in {start for car in slow for start, _, _ in car if start >= max(now, self._excused_until)}:
             if _load(prompt, moment - 1) <= self._most_watts >= _load(prompt, moment):
                 assert _load(slow, moment) <= self._most_watts, "a rise comes before a decrease has settled"
 
