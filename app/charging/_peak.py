@@ -10,8 +10,10 @@ from app.charging._tariff import month_around
 from app.charging._thrift import Thrift
 from app.charging.forecast import DAY_SECONDS
 
-WEEK_SECONDS = 7 * DAY_SECONDS  # a prediction needs one whole week, and uses up to four
+HOUR = 3600  # by which a week is shorter when the clocks go forward
+WEEK_SECONDS = 7 * DAY_SECONDS  # a prediction takes whole ones, or weekends would weigh wrongly
 CAUTION = 1.1  # a predicted kW must earn this many times its price, since a peak can be raised but not taken back
+CAUTION_FOR_A_WEEK = 1.3
 LEVELS = 400
 
 
@@ -34,14 +36,24 @@ def best_peak(days: Sequence[Rent], price: float) -> int:
 
 def with_target(thrift: Thrift, days: Sequence[Rent], price: float, *, since: int, now: int, zone: ZoneInfo) -> Thrift:
     """Within a month the target only rises: to the break-even peak, and to what the days left should repay."""
-    seen = min(4, (now - since + 3600) // WEEK_SECONDS) * WEEK_SECONDS  # whole weeks, or weekends would weigh wrongly
-    if not seen:
+    if not (weeks := min(4, (now - since + HOUR) // WEEK_SECONDS)):
         return thrift
-    recent, (month, following) = [day for day in days if day.start >= now - seen - 3600], month_around(now, zone)
-    so_far, days_left = [day for day in days if day.start >= month], (following - now) / DAY_SECONDS
-    repayable = max((best_peak([day], price / days_left) for day in so_far), default=0)
-    break_even = min(best_peak(so_far, price), repayable)
-    for_the_rest = best_peak(recent, CAUTION * price * seen / (following - now))
-    predicted = best_peak(recent, CAUTION * price * seen / (following - month))
+    month, following = month_around(now, zone)
+    predicted, for_the_rest = (_prediction(days, price, now, weeks, following - start) for start in (month, now))
     former = predicted if thrift.predicted is None or now == month else thrift.target_in(month) or 0
+    break_even = _break_even([day for day in days if day.start >= month], price, following - now)
     return thrift._replace(predicted=predicted, month=month, target=max(former, break_even, for_the_rest))
+
+
+def _prediction(days: Sequence[Rent], price: float, now: int, weeks: int, seconds: int) -> int:
+    """For so many seconds to come. The last week counts by itself too, or a holiday would hold cars back for weeks."""
+    return max(
+        best_peak([day for day in days if day.start >= now - span - HOUR], caution * price * span / seconds)
+        for span, caution in ((weeks * WEEK_SECONDS, CAUTION), (WEEK_SECONDS, CAUTION_FOR_A_WEEK))
+    )
+
+
+def _break_even(so_far: Sequence[Rent], price: float, seconds_left: int) -> int:
+    """No kW is bought that the month's busiest day, repeated until its end, could not repay."""
+    repayable = max((best_peak([day], price * DAY_SECONDS / seconds_left) for day in so_far), default=0)
+    return min(best_peak(so_far, price), repayable)

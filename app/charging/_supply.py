@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from app.charging._other_load import SITE, Ints
+from app.charging._other_load import SITE, Ints, OtherLoad
 from app.charging._posted import Floats
 from app.charging._tariff import Tariff, month_around
 from app.charging._thrift import Thrift, target_at
-from app.charging.engine.book import HABIT
+from app.charging.engine.book import HABIT, NEVER
 from app.charging.records import Records
 from app.charging.terms import Terms
 
@@ -42,13 +42,19 @@ class Supply:
         slots["cost"] = self._costs(edges)[(starts - starts[0]) // seconds]
         highest = present = np.zeros(len(slots), np.int64)
         if other := self.terms._other_at(SITE):
-            highest, present = other.foreseen(starts, slots["end"], self.terms.zone), other.present(starts)
+            highest, present = self._other_load(other, starts, slots["end"])
             likely = other.likely(starts, self.terms.zone)
             slots["surplus"], slots["likely_surplus"] = (-present).clip(0), (-likely).clip(0)
         if self.has_target:
             targets = self._targets(starts)
             slots["whole_capacity"], slots["whole_windfall"] = slots["capacity"], slots["windfall"]
             slots["may_promise"], slots["may_lend"] = np.clip([targets - highest, targets - present], 0, 2**31 - 1)
+
+    def _other_load(self, other: OtherLoad, starts: Ints, ends: Ints) -> tuple[Ints, Ints]:
+        """For promises, and for loans. A fallback guards the fuse, but would often leave nothing of a target."""
+        if other.until == NEVER and other.usual:
+            return (usual := other._replace(until=0).foreseen(starts, ends, self.terms.zone)), usual.clip(0)
+        return other.foreseen(starts, ends, self.terms.zone), other.present(starts)
 
     def _costs(self, edges: Ints) -> Floats:
         """Within an hour, costs that differ by a hair are made equal, or cars would start and stop for them."""

@@ -62,6 +62,17 @@ def test_before_a_target_is_learned_a_silent_driver_charges_unhurriedly(garage):
     assert plan(garage.record("a"))[0][::2] == (8, 3.68)
 
 
+def test_the_fallback_of_a_stale_meter_counts_against_the_fuse_but_not_against_the_target(garage):
+    meter = {"fallback_kw": 16, "timeout_seconds": 4000}
+    garage.open(tariff={"peak_target_kw": 12}, site_meter=meter, **FLAT, **EVERY_CAR)
+    for hour in range(8, 24 * 3 + 1):
+        garage.go(hour)
+        garage.ok("POST", "/stations/depot/meter", {"other_kw": 4})
+    garage.go(24 * 3 + 8)
+    garage.plug("a")
+    assert garage.kw("a") == [pytest.approx(22.08 - 16)]
+
+
 def test_a_backend_that_follows_no_feed_gets_no_new_plan_when_the_peak_rises(garage):
     garage.open(tariff={**EVENING, "peak_per_kw": 15}, **FLAT)
     garage.plug("a", 20, 18)

@@ -54,8 +54,12 @@ def test_a_peak_that_the_last_weeks_would_have_repaid_is_bought_at_once():
     assert set(month([0.3] * 58)) == {0}
 
 
+def test_after_a_holiday_a_few_busy_days_raise_it():
+    assert month([0] * 28 + [1.1] * 30).index(10_000) == 4
+
+
 def test_against_the_prediction_it_is_bought_once_going_without_has_cost_as_much():
-    assert month([0] * 28 + [1.1] * 30).index(10_000) == 10
+    assert month([0] * 28 + [1.5, 0, 0, 0, 0, 0, 0, 1.5, 1.5, 0, 0, 0, 0, 0, 0, 3, 3] + [0] * 13).index(10_000) == 17
 
 
 def test_but_not_when_the_days_left_cannot_repay_it():
