@@ -14,6 +14,7 @@ HOUR = 3600  # by which a week is shorter when the clocks go forward
 WEEK_SECONDS = 7 * DAY_SECONDS  # a prediction takes whole ones, or weekends would weigh wrongly
 CAUTION = 1.1  # a predicted kW must earn this many times its price, since a peak can be raised but not taken back
 CAUTION_FOR_A_WEEK = 1.3
+WORKING_SHARE = 5 / 7  # the first days may be the busy ones of their week
 LEVELS = 400
 
 
@@ -36,9 +37,12 @@ def best_peak(days: Sequence[Rent], price: float) -> int:
 
 def with_target(thrift: Thrift, days: Sequence[Rent], price: float, *, since: int, now: int, zone: ZoneInfo) -> Thrift:
     """Within a month the target only rises: to the break-even peak, and to what the days left should repay."""
-    if not (weeks := min(4, (now - since + HOUR) // WEEK_SECONDS)):
-        return thrift
     month, following = month_around(now, zone)
+    if not (weeks := min(4, (now - since + HOUR) // WEEK_SECONDS)):
+        seconds = (now - since) / WORKING_SHARE
+        return thrift._replace(
+            month=month, target=best_peak(days, CAUTION_FOR_A_WEEK * price * seconds / (following - now))
+        )
     predicted, for_the_rest = (_prediction(days, price, now, weeks, following - start) for start in (month, now))
     former = predicted if thrift.predicted is None or now == month else thrift.target_in(month) or 0
     break_even = _break_even([day for day in days if day.start >= month], price, following - now)

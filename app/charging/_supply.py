@@ -69,7 +69,8 @@ class Supply:
         targets, zone, moment = np.zeros(len(starts), np.int64), self.terms.zone, int(starts[0])
         while moment <= starts[-1]:
             month, following = month_around(moment, zone)
-            watts = target_at(moment, self.tariff, self.thrift, zone)
-            targets[starts.searchsorted(moment) :] = self.tariff.market.paid_in(month) if watts is None else watts
+            if (watts := target_at(moment, self.tariff, self.thrift, zone)) is None:
+                watts = max(self.tariff.market.paid_in(month), self.thrift.target if month == self.thrift.month else 0)
+            targets[starts.searchsorted(moment) :] = watts
             moment = following
         return targets

@@ -14,7 +14,7 @@ class Thrift(NamedTuple):
     eagerness: float = FIRST_EAGERNESS  # θ: 0 lends only as cheaply as the car would buy later, and 1 whenever it pays
     predicted: int | None = None  # the peak to start a month with, in watts
     month: int = 0  # the start of the month for which
-    target: int = 0  # the peak to stay under has been raised to this
+    target: int = 0  # the peak to stay under has been raised to this. With no prediction yet, it is only a floor
     habits: Habits = AT_THEIR_WORD
 
     def as_dict(self) -> dict[str, Any]:

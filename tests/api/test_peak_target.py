@@ -62,6 +62,13 @@ def test_before_a_target_is_learned_a_silent_driver_charges_unhurriedly(garage):
     assert plan(garage.record("a"))[0][::2] == (8, 3.68)
 
 
+def test_before_a_target_is_learned_guesses_buy_only_so_much_but_a_need_buys_all(garage):
+    garage.open(tariff={"peak_per_kw": 15}, capacity_kw=200, **FLAT, **EVERY_CAR)
+    ids = [garage.plug(f"car {number}", 40, 12)["id"] for number in range(12)]
+    assert 44 <= highest(garage, *ids) <= 64  # of the 120 kW that they ask for
+    assert garage.plug("van", 40, 12, needs_all=True)["promised_kwh"] == 40
+
+
 def test_the_fallback_of_a_stale_meter_counts_against_the_fuse_but_not_against_the_target(garage):
     meter = {"fallback_kw": 16, "timeout_seconds": 4000}
     garage.open(tariff={"peak_target_kw": 12}, site_meter=meter, **FLAT, **EVERY_CAR)

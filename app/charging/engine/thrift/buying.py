@@ -10,10 +10,11 @@ from app.charging.engine.filling import fill
 from app.charging.engine.loads import HELD, room_to_hold
 from app.charging.engine.pricing import level_for
 from app.charging.engine.settling import usual_allowance
-from app.charging.engine.thrift.target import narrow, reserved_above, widen
+from app.charging.engine.thrift.target import narrow, reserved_above, unhurried_power, widen
 from app.charging.terms import JOULES_PER_KWH
 
 STEPS = 4  # in which a higher peak is tried, up to the car's own maximum
+TRUSTED_CARS = 3
 CLOSE_ENOUGH = 20  # watts
 
 
@@ -23,6 +24,8 @@ def peak_to_buy(book: Book, car: Car) -> int:
     if not (book.is_untaught and car.owed):
         return 0
     least, best, lowest = _least_that_serves(book, car), 0, math.inf
+    if book.lends and car.partial and not (car.least or car.needs_all):
+        least = min(least, _most_for_a_guess(book, car))
     for step in range(STEPS + 1):
         watts = least + car.max_power * step // STEPS
         narrow(book, watts)
@@ -47,6 +50,17 @@ def _least_that_serves(book: Book, car: Car) -> int:
         middle = (fails + serves) // 2
         fails, serves = (fails, middle) if _room_with(book, car, middle) >= wanted else (middle, serves)
     return serves
+
+
+@compiled
+def _most_for_a_guess(book: Book, car: Car) -> int:
+    """Drivers overstate. Beyond the first few, each buys no more than one who states nothing would be lent."""
+    watts, first = 0, stay(book, car)[0]
+    for number in range(book.oldest, book.car_count):
+        other = book.cars[number]
+        if other.present and other.wanted and not other.rest and other.first_slot <= first < other.last_slot:
+            watts += unhurried_power(other)
+    return max(reserved_above(book), max(watts, TRUSTED_CARS * car.max_power) - book.slots[first].may_promise)
 
 
 @compiled

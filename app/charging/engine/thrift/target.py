@@ -3,7 +3,7 @@
 Between `narrow` and `widen`, each slot's capacity is what the target leaves, so that no other code need know of it.
 """
 
-from app.charging.engine.book import Book, Slot
+from app.charging.engine.book import Book, Car, Slot
 from app.charging.engine.compiling import compiled
 from app.charging.engine.steadiness import trickle
 from app.charging.terms import RENEWAL_SECONDS
@@ -49,10 +49,15 @@ def lend_up_to(slot: Slot, watts: int) -> None:
 
 
 @compiled
+def unhurried_power(car: Car) -> int:
+    return max(trickle(car), car.max_power // UNHURRIED_SHARE)
+
+
+@compiled
 def _unhurried(book: Book, slot: Slot) -> int:
     watts = 0
     for number in range(book.oldest, book.car_count):
         car = book.cars[number]
         if car.present and car.arrival < slot.end and car.wanted and not (car.reserved or car.rest):
-            watts += max(trickle(car), car.max_power // UNHURRIED_SHARE)
+            watts += unhurried_power(car)
     return watts
