@@ -3,17 +3,18 @@
 import asyncio
 import logging
 import time
+from contextlib import suppress
 from typing import Any
-from urllib.parse import quote
+from urllib.parse import quote, urlencode
 
-import httpx
 import orjson
 
 from app._gateway.protocol.frames import Json, moment_of
+from app._gateway.transport import Outgoing, Reply, Transport
 
 CALL_SECONDS = 15
 RETRY_SECONDS = 0.5
-MOST_AT_ONCE = 8  # the cost of httpx's pool grows with the square of its connections
+MOST_AT_ONCE = 32
 TRIES_AFTER_500 = 3
 
 log = logging.getLogger("ampgate.gateway")
@@ -26,32 +27,33 @@ class Unreachable(Exception):
 class Problem(Exception):
     """Ampgate refused the call."""
 
-    def __init__(self, reply: httpx.Response) -> None:
+    def __init__(self, reply: Reply) -> None:
         document = _document(reply) or {}
-        self.status = reply.status_code
-        self.code: str = document.get("code", f"HTTP {reply.status_code}")
+        self.code: str = document.get("code", f"HTTP {reply.status}")
         self.field: str | None = document.get("field")
         super().__init__(f"{self.code}: {document.get('detail', 'this is not an answer of Ampgate; check --api')}")
 
 
 class Ampgate:
     def __init__(self, url: str, key: str | None) -> None:
-        headers = {"Authorization": f"Bearer {key}"} if key else {}
-        self._http = httpx.AsyncClient(base_url=url, headers=headers, timeout=CALL_SECONDS, trust_env=False)
+        self._transport, self._headers = Transport(url), {"Authorization": f"Bearer {key}"} if key else {}
         self._places, self._turn_to_retry = asyncio.Semaphore(MOST_AT_ONCE), asyncio.Lock()
         self._clock_offset = 0.0
         self.is_up = True
 
-    async def aclose(self) -> None:
-        await self._http.aclose()
+    def close(self) -> None:
+        self._transport.close()
 
     async def call(
         self, method: str, path: str, body: Json | None = None, /, *, station: str | None = None, **query: Any
     ) -> Json:
-        headers = {"Ampgate-Station": quote(station, safe="")} if station else {}
-        request = self._http.build_request(method, path, json=body, params=query, headers=headers)
+        headers = self._headers | ({"Ampgate-Station": quote(station, safe="")} if station else {})
+        if body is not None:
+            headers["Content-Type"] = "application/json"
+        content = b"" if body is None else orjson.dumps(body)
+        request = Outgoing(method, _target(path, query), headers, content, CALL_SECONDS)
         for _ in range(TRIES_AFTER_500):
-            if (reply := await self._insist(request)).status_code != 500:
+            if (reply := await self._insist(request)).status != 500:
                 break
         return _answer(reply)
 
@@ -65,7 +67,7 @@ class Ampgate:
 
     async def poll(self, path: str, *, wait: float, **query: Any) -> Json:
         """A long poll. It is tried only once, so that the caller learns of an outage."""
-        request = self._http.build_request("GET", path, params={"wait": wait, **query}, timeout=wait + CALL_SECONDS)
+        request = Outgoing("GET", _target(path, {"wait": wait, **query}), self._headers, b"", wait + CALL_SECONDS)
         return _answer(await self._try(request))
 
     def now(self) -> float:
@@ -73,11 +75,12 @@ class Ampgate:
         return time.time() + self._clock_offset
 
     async def read_clock(self) -> None:
-        clock = await self.call("GET", "/clock")
-        offset = (moment_of(clock["now"]) or 0) - time.time()
-        self._clock_offset = offset if abs(offset) > 2 else 0  # it is given in whole seconds
+        with suppress(Problem):
+            told = moment_of((await self.call("GET", "/clock")).get("now"))
+            offset = 0 if told is None else told - time.time()
+            self._clock_offset = offset if abs(offset) > 2 else 0  # it is given in whole seconds
 
-    async def _insist(self, request: httpx.Request) -> httpx.Response:
+    async def _insist(self, request: Outgoing) -> Reply:
         """During an outage one call at a time is tried, however many are waiting."""
         while True:
             try:
@@ -91,15 +94,15 @@ class Ampgate:
             except Unreachable:
                 continue
 
-    async def _try(self, request: httpx.Request) -> httpx.Response:
+    async def _try(self, request: Outgoing) -> Reply:
         try:
-            reply = await self._http.send(request)
-        except httpx.RequestError as error:
-            raise self._lost(repr(error)) from None
-        if reply.status_code == 401:
+            reply = await self._transport.send(request)
+        except OSError as error:
+            raise self._lost(str(error) or "it does not answer in time") from None
+        if reply.status == 401:
             raise self._lost("it refuses the key in AMPGATE_API_KEY")
-        if reply.status_code in (429, 502, 503, 504):
-            raise self._lost(f"it answers {reply.status_code}")
+        if reply.status in (429, 502, 503, 504):
+            raise self._lost(f"it answers {reply.status}")
         if not self.is_up:
             log.info("Ampgate answers again")
         self.is_up = True
@@ -116,15 +119,19 @@ def path_of(collection: str, id: str) -> str:
     return f"/{collection}/{quote(id, safe='')}"
 
 
-def _answer(reply: httpx.Response) -> Json:
-    if not reply.is_success or (document := _document(reply)) is None:
+def _target(path: str, query: Json) -> str:
+    return f"{path}?{urlencode(query)}" if query else path
+
+
+def _answer(reply: Reply) -> Json:
+    if reply.status >= 300 or (document := _document(reply)) is None:
         raise Problem(reply)
     return document
 
 
-def _document(reply: httpx.Response) -> Json | None:
+def _document(reply: Reply) -> Json | None:
     try:
-        document = orjson.loads(reply.content)
+        document = orjson.loads(reply.body)
     except orjson.JSONDecodeError:
         return None
     return document if isinstance(document, dict) else None

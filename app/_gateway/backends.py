@@ -6,9 +6,9 @@ from collections.abc import AsyncIterator, Sequence
 from http import HTTPStatus
 from typing import Any, Protocol
 
-from websockets import ClientConnection, Headers, InvalidHandshake, InvalidStatus, Subprotocol, connect
+from websockets import ClientConnection, Headers, InvalidStatus, Subprotocol, WebSocketException, connect
 
-from app._gateway.api import Ampgate, Problem
+from app._gateway.api import Ampgate
 from app._gateway.charger import Charger
 from app._gateway.protocol import frames
 from app._gateway.protocol.dialect import Dialect
@@ -16,6 +16,7 @@ from app._gateway.protocol.frames import Answer, Call, Malformed, Text
 from app._gateway.waiting import within
 
 HANDSHAKE_SECONDS = 10
+MOST_HANDSHAKES = 64  # at once, so that a fleet that reconnects together does not swamp the upstream
 SOCKET_OPTIONS: dict[str, Any] = {
     "compression": None,  # it would take more memory than all else
     "max_size": 2**20,
@@ -44,24 +45,26 @@ class Upstream:
     def __init__(self, url: str) -> None:
         self._url = url.rstrip("/")
         self._tls = ssl.create_default_context() if url.startswith("wss:") else None  # one for all: each takes 1 MB
+        self._handshakes = asyncio.Semaphore(MOST_HANDSHAKES)
 
     async def connect(self, target: str, headers: Headers, subprotocols: Sequence[Subprotocol]) -> ClientConnection:
         try:
-            return await connect(
-                f"{self._url}/{target}",
-                subprotocols=subprotocols,
-                additional_headers=[(name, it) for name in _PASSED_HEADERS for it in headers.get_all(name)],
-                user_agent_header=None,
-                open_timeout=HANDSHAKE_SECONDS,
-                proxy=None,
-                ssl=self._tls,
-                **SOCKET_OPTIONS,
-            )
+            async with self._handshakes:
+                return await connect(
+                    f"{self._url}/{target}",
+                    subprotocols=subprotocols,
+                    additional_headers=[(name, it) for name in _PASSED_HEADERS for it in headers.get_all(name)],
+                    user_agent_header=None,
+                    open_timeout=HANDSHAKE_SECONDS,
+                    proxy=None,
+                    ssl=self._tls,
+                    **SOCKET_OPTIONS,
+                )
         except InvalidStatus as error:
             status = error.response.status_code
             passed = status if status in (401, 403, 404, 429) else HTTPStatus.BAD_GATEWAY
             raise Refusal(passed, f"the upstream answers {status}") from None
-        except (InvalidHandshake, OSError, EOFError) as error:
+        except (WebSocketException, OSError, EOFError, ValueError) as error:
             raise Refusal(HTTPStatus.BAD_GATEWAY, f"the upstream cannot be reached: {error!r}") from None
 
 
@@ -84,7 +87,7 @@ class MinimalBackend:
 
     async def _answer(self, call: Call) -> Answer:
         if call.action in ("BootNotification", "Heartbeat") and self._ampgate.is_up:
-            await within(1, self._read_clock())  # chargers set theirs by the answer
+            await within(1, self._ampgate.read_clock())  # chargers set theirs by the answer
         verdict = "Blocked" if self._charger.is_held is False else "Accepted"
         now = frames.time_text(self._ampgate.now())
         if (answer := self._dialect.answer(call, identity=self._charger.identity, now=now, verdict=verdict)) is None:
@@ -92,9 +95,3 @@ class MinimalBackend:
         self._dialect.check_fields(call)
         self._dialect.events(call, answer)  # what cannot be read is not acknowledged
         return frames.result(call.id, answer)
-
-    async def _read_clock(self) -> None:
-        try:
-            await self._ampgate.read_clock()
-        except Problem as problem:
-            self._charger.log.warning("is given this machine's time: %s", problem)

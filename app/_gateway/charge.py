@@ -51,19 +51,30 @@ class Charge:
     seen_at: float = field(default_factory=time.monotonic)
     tag: str | None = None
     is_authorized: bool | None = None
-    is_presumed: bool = False  # it is known only from Ampgate, and may have ended unseen
+    is_presumed: bool = False  # it may have ended unseen, in a reboot or while the gateway was down
     was_rejected: bool = False
     request: Request | None = None
     holds_plan: bool = False
+    cap: str | None = None  # the backend's, as text; empty once it has been cleared
+    held_cap: str | None = None  # the one in the plan that the charger last accepted
     # What Ampgate has yet to hear:
     reading: Reading | None = None
     has_new_state: bool = False
     has_new_tag: bool = False
 
+    def take(self, readings: tuple[Reading, ...]) -> None:
+        """Only the newest is kept. With no start to count from, the first is that."""
+        for reading in readings:
+            if self.counter.start is None:
+                self.counter.start = reading.watt_hours
+            is_newer = self.reading is None or (reading.stamp or 0) >= (self.reading.stamp or 0)
+            if is_newer and (reading.watt_hours is not None or reading.watts is not None or reading.amps):
+                self.reading = reading
+
     def notes(self) -> dict[str, str]:
         start = None if self.counter.start is None else f"{self.counter.start:.15g}"
         notes = {"transaction_id": self.transaction, "transaction_start": self.start_key, "meter_start_wh": start}
-        return {name: it for name, it in notes.items() if it is not None}
+        return {name: it for name, it in (notes | {"backend_limit": self.cap}).items() if it is not None}
 
     def is_noted_in(self, record: Json) -> bool:
         """Whether the record is of this very transaction."""
@@ -76,8 +87,11 @@ class Charge:
         return self.is_noted_in(record) or self.transaction is None or "transaction_id" not in record["metadata"]
 
     def bind(self, record: Json) -> None:
-        self.request, self.is_authorized = Request.of(record), self.is_authorized or self.start_key is None or None
+        self.request = Request.of(record)
         notes = self.request.metadata
+        self.cap = notes.get("backend_limit") if self.cap is None else self.cap
+        if record["tag"]:
+            self.is_authorized = True
         self.transaction = self.transaction or notes.get("transaction_id")
         self.start_key = self.start_key or notes.get("transaction_start")
         if (start := number(notes.get("meter_start_wh"))) is not None:

@@ -3,43 +3,16 @@
 Messages change it at once. The reporter and the pilot then catch up, each at the pace of the party that it calls.
 """
 
-import math
-import time
 from collections import deque
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from app._gateway.charge import Charge, Counter
 from app._gateway.clock import ChargerClock
+from app._gateway.connector import NEVER, Connector
 from app._gateway.directory import Place
 from app._gateway.protocol.dialect import Abilities
-from app._gateway.protocol.events import Badge, Event, Needs, Progress, Reading, Start, State, Stop
+from app._gateway.protocol.events import Badge, Event, Needs, Progress, Start, State, Stop
 from app._gateway.waiting import Bell, Log
-
-GRACE_SECONDS = 2  # for which a status may run ahead of the start or stop that it belongs to
-NEVER = math.inf
-
-
-@dataclass(eq=False)
-class Connector:
-    number: int
-    place: Place | None = None
-    state: State | None = None
-    charge: Charge | None = None
-    needs: Needs | None = None
-    is_swept: bool = False  # of other backends' default profiles
-    is_bare: bool = False  # it is known to hold no TxProfile
-    must_be_bared: bool = False
-    # When each job is due, on the monotonic clock:
-    review_at: float = 0  # compare it with Ampgate's requests
-    probe_at: float = 0  # ask it for its status and its transaction
-    plan_at: float = NEVER
-    refusals: int = 0
-
-    @property
-    def running(self) -> Charge | None:
-        is_over = self.state is State.IDLE or (self.charge and self.charge.is_authorized is False)
-        return None if is_over else self.charge
 
 
 class Ended(NamedTuple):
@@ -85,11 +58,11 @@ class Charger:
                 connector.probe_at = 0
         self.ring()
 
-    def forget_profiles(self) -> None:
-        """A reboot may have wiped them, even the confirmed ones, or brought other firmware."""
+    def note_reboot(self) -> None:
+        """It may have lost its profiles and its transactions, or have other firmware."""
         self.is_held = None
         for charge in filter(None, (it.charge for it in self.connectors.values())):
-            charge.holds_plan = False
+            charge.holds_plan, charge.is_presumed = False, True
 
     def request_ids(self) -> list[str]:
         return [it.charge.request.id for it in self.connectors.values() if it.charge and it.charge.request]
@@ -132,12 +105,12 @@ class Charger:
     def _badge(self, badge: Badge) -> None:
         """Only the first tag that is accepted counts: anyone may hold a card to a charger that is in use."""
         connector, charge = self._find(badge.transaction)
-        if charge and not (charge.is_authorized and charge.tag) and (badge.is_accepted or charge.start_key):
-            charge.has_new_tag = charge.request is not None and not charge.is_authorized
-            charge.tag, charge.was_rejected = badge.tag, False
-            charge.is_authorized = badge.is_accepted or bool(charge.is_authorized)
-            if connector:
-                connector.review_at = 0
+        if charge is None or charge.is_authorized or not (badge.is_accepted or charge.start_key):
+            return
+        charge.tag, charge.is_authorized = badge.tag, badge.is_accepted
+        charge.has_new_tag, charge.was_rejected = charge.request is not None, False
+        if connector:
+            connector.review_at = 0
 
     def _progress(self, news: Progress) -> None:
         if news.readings:
@@ -148,14 +121,14 @@ class Charger:
         if news.transaction and not self._follow(connector, news):
             return
         if news.state:
-            connector.state = news.state
+            connector.enter(news.state)
         if connector.charge is None and news.state and news.state.shows_transaction:
-            _adopt(connector, None)
+            connector.adopt(None)
         if charge := connector.charge:
             charge.has_new_state |= connector.state is not old_state
-            _note(charge, news.readings)
+            charge.take(news.readings)
         if was_running and not connector.running:
-            _doubt(connector)
+            connector.doubt()
         elif connector.running and not (was_running and was_running.request) and connector.state is not old_state:
             connector.review_at = 0
 
@@ -181,7 +154,7 @@ class Charger:
         elif charge and charge.transaction is None:
             charge.transaction, connector.review_at = news.transaction, 0
         else:
-            _adopt(connector, news.transaction)
+            connector.adopt(news.transaction)
         connector.state = None if is_idle else connector.state
         return True
 
@@ -203,7 +176,7 @@ class Charger:
         """A stop names no connector, so it may be that of any charge whose id is not known."""
         for connector in self.connectors.values():
             if connector.running and connector.running.transaction is None:
-                _doubt(connector)
+                connector.doubt()
 
     def _find(self, transaction: str | None) -> tuple[Connector | None, Charge | None]:
         """The newest, since some backends give all refused transactions one id."""
@@ -214,23 +187,3 @@ class Charger:
 
 def _is_start_of(start: Start, charge: Charge) -> bool:
     return charge.start_key == start.key if charge.start_key else charge.transaction in (None, start.transaction)
-
-
-def _adopt(connector: Connector, transaction: str | None) -> None:
-    connector.charge, connector.refusals = Charge(transaction), 0
-    connector.review_at, connector.probe_at = 0, min(connector.probe_at, time.monotonic() + GRACE_SECONDS / 4)
-
-
-def _doubt(connector: Connector) -> None:
-    """Its charge seems to be over. A stop may yet come, or a newer status that says otherwise."""
-    now = time.monotonic()
-    connector.state, connector.probe_at, connector.review_at = State.IDLE, now + GRACE_SECONDS / 2, now + GRACE_SECONDS
-
-
-def _note(charge: Charge, readings: tuple[Reading, ...]) -> None:
-    for reading in readings:
-        if charge.counter.start is None:
-            charge.counter.start = reading.watt_hours
-        is_newer = charge.reading is None or (reading.stamp or 0) >= (charge.reading.stamp or 0)
-        if is_newer and (reading.watt_hours is not None or reading.watts is not None or reading.amps):
-            charge.reading = reading

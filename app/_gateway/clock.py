@@ -4,6 +4,8 @@ A message that looks old may just have waited in the charger's queue. Only a rea
 messages that agree, show that the clock is behind.
 """
 
+import asyncio
+import math
 import time
 from typing import NamedTuple
 
@@ -27,15 +29,24 @@ class Sighting(NamedTuple):
 class ChargerClock:
     def __init__(self) -> None:
         self.offset = 0  # how far it is ahead
-        self.asked_at = float(-ASKED_SECONDS)
+        self.is_judged = asyncio.Event()  # since a reading was last asked for
+        self._asked_at = -math.inf
         self._newest: Sighting | None = None
         self._suspect: Sighting | None = None
+
+    def expect_reading(self) -> None:
+        self._asked_at = time.monotonic()
+        self.is_judged.clear()
 
     def see(self, stamp: float | None, context: str = "") -> None:
         if stamp is not None and context != "Sample.Clock":  # those are dated by the period that they close
             now = time.monotonic()
-            was_asked = context == "Trigger" and now - self.asked_at < ASKED_SECONDS
-            self._newest = Sighting(stamp, now, self.asked_at if was_asked else None)
+            was_asked = context == "Trigger" and now - self._asked_at < ASKED_SECONDS
+            self._newest = Sighting(stamp, now, self._asked_at if was_asked else None)
+
+    def would_change(self, told: float | None, now: float) -> bool:
+        """If the charger sets its clock to this time, as it may by the answer to a heartbeat."""
+        return abs((now if told is None else told) - now - self.offset) > TOLERANCE_SECONDS
 
     def is_surprising(self, now: float) -> bool:
         return self._newest is not None and not self._fits(self._newest, now)
@@ -45,6 +56,7 @@ class ChargerClock:
         seen, suspect, self._newest = self._newest, self._suspect, None
         if seen is None:
             return False
+        self.is_judged.set()
         if self._fits(seen, now):
             self._suspect = None
         elif (offset := seen.offset(now)) > self.offset or self._is_prompt(seen):

@@ -32,7 +32,8 @@ class Defaults:
             return False
         for level in range(1, min(top, HIGHEST_SWEPT_LEVEL) + 1):
             statuses.add(await self._clear({"stackLevel": level}))
-        if top > HIGHEST_SWEPT_LEVEL:
+        if top > HIGHEST_SWEPT_LEVEL and not await self._set(unit, top):
+            await self._clear({"stackLevel": top})
             await self._set(unit, top)
         return "Accepted" not in statuses or await self._set(unit)  # some chargers keep ours on each connector
 

@@ -26,7 +26,9 @@ class Desk:
     async def call(
         self, method: str, request: Request, route: str = "", body: Json | None = None, **query: str
     ) -> Json:
-        return await self._ampgate.call(method, request.path(route), body, station=request.station_id, **query)
+        answer = await self._ampgate.call(method, request.path(route), body, station=request.station_id, **query)
+        request.metadata = answer.get("metadata", request.metadata) or {}  # somebody else may have replaced it
+        return answer
 
     async def records(self, place: Place) -> list[Json]:
         """The connector's newest requests, and all that are admitted. Bookings that await their car are left out."""
@@ -36,7 +38,15 @@ class Desk:
         if page["next_cursor"]:
             older = await self._ampgate.items("/requests", station=station, status="admitted", **where)
             found |= {it["id"]: it for it in older}
-        return [it for it in found.values() if it["admitted"] and "charger_id" in (it["metadata"] or {})]
+        known, records = self._charger.request_ids(), (it | {"metadata": it["metadata"] or {}} for it in found.values())
+        return [it for it in records if it["admitted"] and ("charger_id" in it["metadata"] or it["id"] in known)]
+
+    async def look_up(self) -> None:
+        await self._directory.look_up(self._charger.identity)
+
+    async def require_confirmations(self, place: Place) -> None:
+        if not place.confirms_plans:
+            await self._directory.station(place.station_id)
 
     async def ask(self, place: Place, charge: Charge) -> Json | None:
         """The admitted request. If the driver's terms are not granted, the car may still get spare power."""

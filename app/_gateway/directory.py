@@ -23,6 +23,8 @@ class Place(NamedTuple):
     connector_id: str
     lines: tuple[str, ...]  # those that feed its first, second and third phase; none if that is not known
     unit: str
+    volts: int
+    confirms_plans: bool
 
 
 class Directory:
@@ -32,6 +34,7 @@ class Directory:
         self._chargers: dict[str, dict[int, Place]] = {}
         self._warnings: set[str] = set()
         self._reading, self._read_at, self._rested_at = asyncio.Lock(), -math.inf, 0.0
+        self.station_ids: set[str] = set()  # of those with connectors
         self.is_loaded = False
 
     def places(self, identity: str) -> dict[int, Place]:
@@ -67,9 +70,9 @@ class Directory:
         began = time.monotonic()
         try:
             await self._ampgate.read_clock()
-            stations = [it for it in await self._ampgate.items("/stations") if it["connectors"]]
-        except Problem as problem:
-            log.error("cannot read the stations: %s", problem)
+            stations = [it for it in await self._ampgate.items("/stations") if it.get("connectors")]
+        except (Problem, KeyError) as problem:
+            log.error("cannot read the stations; is --api right? %r", problem)
         else:
             self._take(stations)
         now = time.monotonic()
@@ -80,6 +83,7 @@ class Directory:
         for warning in sorted(warnings - self._warnings):
             log.warning("%s", warning)
         old, self._chargers, self._warnings, self.is_loaded = self._chargers, chargers, warnings, True
+        self.station_ids = {it["id"] for it in stations}
         for identity in old.keys() | chargers.keys():
             if old.get(identity) != chargers.get(identity):
                 self._on_change(identity)
@@ -88,9 +92,10 @@ class Directory:
 def _index(stations: list[Json]) -> tuple[dict[str, dict[int, Place]], set[str]]:
     claims: dict[str, list[Place]] = defaultdict(list)
     for station in stations:
-        unit = (station["charger"] or {}).get("unit", "A")
+        described = station["charger"] or {"unit": "A", "volts": 230}
+        common = described["unit"], described["volts"], station["confirm_plans"]
         for it in station["connectors"]:
-            claims[it["id"]].append(Place(station["id"], it["id"], tuple(it["lines"] or ()), unit))
+            claims[it["id"]].append(Place(station["id"], it["id"], tuple(it["lines"] or ()), *common))
     chargers: dict[str, dict[int, Place]] = defaultdict(dict)
     warnings = {_serves_few(it) for it in stations if not (it["partial_admission"] and it["pull_forward"])}
     for id, (place, *rivals) in claims.items():

@@ -65,8 +65,8 @@ class Fleet:
                 await self._follow()
             except Unreachable:
                 await asyncio.sleep(RETRY_SECONDS)
-            except Problem as problem:
-                log.warning("cannot follow Ampgate's plans, and starts afresh: %s", problem)
+            except (Problem, KeyError) as problem:
+                log.warning("cannot follow Ampgate's plans, and starts afresh: %r", problem)
                 await asyncio.sleep(10 * RETRY_SECONDS)
 
     async def _follow(self) -> None:
@@ -80,7 +80,7 @@ class Fleet:
                 self._dispatch(entry)
 
     def _dispatch(self, entry: Json) -> None:
-        if (charger := self._charger_of(entry)) is None:
+        if entry["station_id"] not in self.directory.station_ids or (charger := self._charger_of(entry)) is None:
             return
         for connector in charger.connectors.values():
             if connector.charge and connector.charge.request and connector.charge.request.id == entry["request_id"]:

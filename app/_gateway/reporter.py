@@ -6,7 +6,8 @@ import time
 from app._gateway import bodies
 from app._gateway.api import Ampgate, Problem
 from app._gateway.charge import Charge, Request
-from app._gateway.charger import NEVER, Charger, Connector, Ended
+from app._gateway.charger import Charger, Ended
+from app._gateway.connector import NEVER, Connector
 from app._gateway.desk import Desk
 from app._gateway.protocol.events import Needs
 from app._gateway.protocol.frames import Json
@@ -48,6 +49,8 @@ class Reporter:
 
     async def _report(self) -> None:
         charger = self._charger
+        if charger.ended or any(it.running and it.review_at != NEVER for it in charger.connectors.values()):
+            await self._desk.look_up()
         await self._check_clock()
         while charger.ended:
             await self._finish(charger.ended.popleft())

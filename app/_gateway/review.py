@@ -8,7 +8,8 @@ its TxProfile is cleared first: if the transaction does go on, it is then held b
 import time
 
 from app._gateway.charge import Charge, Request
-from app._gateway.charger import GRACE_SECONDS, NEVER, Charger, Connector
+from app._gateway.charger import Charger
+from app._gateway.connector import GRACE_SECONDS, NEVER, Connector
 from app._gateway.desk import Desk
 from app._gateway.directory import Place
 from app._gateway.protocol.events import State
@@ -23,6 +24,7 @@ async def review(charger: Charger, connector: Connector, desk: Desk) -> None:
         if connector.running:
             charger.log.warning("has a car on connector %d, which no station lists. It gets no power", connector.number)
         return
+    await desk.require_confirmations(place)
     records = await desk.records(place)
     if charger.ended or connector.review_at != NEVER:  # there is news, which comes first
         connector.review_at = min(connector.review_at, time.monotonic() + GRACE_SECONDS)

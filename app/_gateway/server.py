@@ -4,7 +4,7 @@ import asyncio
 import logging
 import ssl
 from collections.abc import AsyncIterator, Coroutine, Sequence
-from contextlib import aclosing, asynccontextmanager
+from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from http import HTTPStatus
 
@@ -42,7 +42,8 @@ class Settings:
 @asynccontextmanager
 async def gateway(settings: Settings) -> AsyncIterator[int]:
     """Serves chargers until the block ends, and yields the port. They keep their profiles when it ends."""
-    async with aclosing(Ampgate(settings.api, settings.key)) as ampgate, asyncio.TaskGroup() as tasks:
+    ampgate = Ampgate(settings.api, settings.key)
+    async with asyncio.TaskGroup() as tasks:
         fleet = Fleet(ampgate, settings.drivers)
         following, reception = tasks.create_task(fleet.run()), Reception(settings, ampgate, fleet)
         async with serve(
@@ -51,7 +52,7 @@ async def gateway(settings: Settings) -> AsyncIterator[int]:
             settings.port,
             process_request=reception.greet,
             select_subprotocol=reception.subprotocol,
-            open_timeout=HANDSHAKE_SECONDS + 5,
+            open_timeout=3 * HANDSHAKE_SECONDS,
             server_header=None,
             logger=_socket_log,
             ssl=settings.tls,
@@ -61,6 +62,7 @@ async def gateway(settings: Settings) -> AsyncIterator[int]:
             yield server.sockets[0].getsockname()[1]
         await within(DRAIN_SECONDS if ampgate.is_up else 0, fleet.caught_up())
         following.cancel()
+    ampgate.close()
 
 
 class Reception:

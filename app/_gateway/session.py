@@ -15,7 +15,7 @@ from app._gateway.api import Ampgate
 from app._gateway.backends import Backend, MinimalBackend
 from app._gateway.calls import ANSWER_SECONDS, Calls
 from app._gateway.fleet import Member
-from app._gateway.guard import screened
+from app._gateway.guard import Guard
 from app._gateway.pilot import Pilot
 from app._gateway.protocol import frames
 from app._gateway.protocol.dialect import Dialect
@@ -27,6 +27,7 @@ BOOT_SECONDS = 0.5  # a charger that says nothing for this long has only reconne
 HOLD_SECONDS = 3  # that an authorization waits for the default profile
 # That the answer to a start or a stop waits for Ampgate to have it:
 BRIEF_SECONDS, PATIENT_SECONDS = 2, 20
+FAULTS = (CloseCode.PROTOCOL_ERROR, CloseCode.INVALID_DATA, CloseCode.MESSAGE_TOO_BIG, CloseCode.INTERNAL_ERROR)
 MOST_OPEN = 32  # calls in one direction, from a party that does not wait for its answers
 
 
@@ -74,10 +75,11 @@ class Session:
         raise ConnectionClosed(None, None)
 
     async def _close(self, closing: Exception) -> None:
-        if self._socket.close_code is None and not self._socket.protocol.close_sent:
+        protocol = self._socket.protocol
+        if self._socket.close_code is None and not protocol.close_sent:
             self._charger.log.warning("is disconnected, because the upstream has closed: %s", closing)
             await self._socket.close(CloseCode.TRY_AGAIN_LATER, "the backend has closed the connection")
-        elif (sent := self._socket.protocol.close_sent) and sent.code in (1002, 1007, 1009, 1011):
+        elif (sent := protocol.close_sent) and sent.code in FAULTS and not protocol.close_rcvd_then_sent:
             self._charger.log.warning("is disconnected for a fault: %s", sent)
         else:
             self._charger.log.info("is offline")
@@ -157,23 +159,18 @@ class Session:
 
     def _after_answer(self, call: Call, answer: Answer) -> None:
         if call.action == "BootNotification":
-            self._charger.forget_profiles()
+            self._charger.note_reboot()
             # A charger whose boot is refused makes no transaction, but one that was only asked to repeat it goes on.
             self._start_pilot(after=0 if answer.status == "Accepted" else ANSWER_SECONDS)
-        if call.action in ("BootNotification", "Heartbeat") and self._charger.clock.offset:
-            self._charger.probe_charges()  # it may have set its clock by the answer
+        told = frames.moment_of(answer.payload.get("currentTime"))
+        if call.action == "Heartbeat" and self._charger.clock.would_change(told, self._ampgate.now()):
+            self._charger.probe_charges()
 
     async def _relay_calls(self) -> None:
+        guard = Guard(self._member, self._dialect, self._ampgate)
         while True:
-            call = await self._backends_calls.get()
-            allowed = screened(call, self._dialect)
-            if isinstance(allowed, Answer):
-                self._charger.log.warning("was not given the upstream's %s, which could lift its limit", call.action)
-                await self._backend.send(allowed.text)
-                continue
-            if allowed is not call:
-                self._charger.log.info("gets the upstream's %s without what could lift its limit", call.action)
-            await self._calls.relay(allowed)
+            allowed = await guard.screen(await self._backends_calls.get())
+            await (self._calls.relay(allowed) if isinstance(allowed, Call) else self._backend.send(allowed.text))
 
     def _parse(self, text: Text, complaint: str) -> Call | Answer | None:
         try:

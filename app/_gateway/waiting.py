@@ -7,6 +7,7 @@ import time
 from collections.abc import Awaitable
 from contextlib import suppress
 
+FIRST_PAUSE_SECONDS, LONGEST_PAUSE_SECONDS = 0.25, 15
 QUIET_SECONDS = 60  # before the same complaint about the same charger is logged again
 
 log = logging.getLogger("ampgate.gateway")
@@ -33,6 +34,10 @@ async def within(seconds: float | None, work: Awaitable[object]) -> bool:
             await work
         return True
     return False
+
+
+def pause_after(failures: int) -> float:
+    return min(FIRST_PAUSE_SECONDS * 2.0 ** min(failures - 1, 10), LONGEST_PAUSE_SECONDS)
 
 
 class Log:

@@ -97,7 +97,11 @@ def _url(name: str, url: str, schemes: tuple[str, str], *, may_hold_password: bo
 def _key() -> str | None:
     """The service may be given several, for rotation."""
     key = next(iter(os.environ.get("AMPGATE_API_KEY", "").replace(",", " ").split()), None)
-    return key if key is None or key.isascii() else stop("AMPGATE_API_KEY holds a character that no key has")
+    return (
+        key
+        if key is None or (key.isascii() and key.isprintable())
+        else stop("AMPGATE_API_KEY holds a character that no key has")
+    )
 
 
 def _tls(certificate: Path | None, key: Path | None) -> ssl.SSLContext | None:

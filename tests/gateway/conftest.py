@@ -2,7 +2,8 @@ import logging
 
 import pytest
 
-from app._gateway import fleet
+from app._gateway import connector, fleet, review, session
+from tests.support import THOROUGH
 
 
 @pytest.fixture
@@ -19,6 +20,14 @@ def no_errors_in_the_gateway(caplog):
 
 
 @pytest.fixture(autouse=True)
-def short_polls(monkeypatch):
-    """A server in a thread waits for each open poll before it ends."""
-    monkeypatch.setattr(fleet, "POLL_SECONDS", 0.05)
+def short_waits(monkeypatch):
+    monkeypatch.setattr(fleet, "POLL_SECONDS", 0.05)  # a server in a thread waits for each open poll before it ends
+    if not THOROUGH:
+        monkeypatch.setattr(session, "BOOT_SECONDS", 0.2)
+
+
+@pytest.fixture
+def short_grace(monkeypatch):
+    """For a test that waits for the grace to end. One that needs news to come within it keeps the real one."""
+    for module in () if THOROUGH else (connector, review):
+        monkeypatch.setattr(module, "GRACE_SECONDS", 0.2)

@@ -14,6 +14,7 @@ from typer.testing import CliRunner
 from websockets import InvalidStatus, connect
 
 from app._gateway import server
+from app._gateway.transport import Transport
 from app.cli import cli
 from tests.gateway.peer import until
 from tests.gateway.processes import GatewayProcess
@@ -102,12 +103,12 @@ async def test_odd_names_stay_text_on_their_way_to_ampgate_and_the_upstream(api)
 
 @story
 async def test_each_call_about_a_station_names_it_for_a_proxy(api, monkeypatch):
-    sent, send = [], httpx.AsyncClient.send
-    monkeypatch.setattr(httpx.AsyncClient, "send", lambda client, it: sent.append(it) or send(client, it))
+    sent, send = [], Transport.send
+    monkeypatch.setattr(Transport, "send", lambda client, it: sent.append(it) or send(client, it))
     async with open_site(api) as site:
         (a := await site.arrive("A")).unplug()
         await a.flush()
-    unnamed = {it.url.path for it in sent if it.headers.get("Ampgate-Station") != "depot"}
+    unnamed = {it.target.partition("?")[0] for it in sent if it.headers.get("Ampgate-Station") != "depot"}
     assert unnamed == {"/changes", "/clock", "/stations"}
 
 

@@ -226,8 +226,8 @@ async def test_without_partial_admission_only_a_driver_with_terms_gets_power(api
 @each_version
 @pytest.mark.parametrize(
     "leftover",
-    [(1, 0, 3), (0, 0, 3), (0, 3, 3), (0, 60, 99)],
-    ids=["on a connector", "on our level", "on a higher level", "on a very high level"],
+    [(1, 0, 3), (0, 0, 3), (0, 3, 3), (0, 60, 99), (0, 99, 99)],
+    ids=["on a connector", "on our level", "on a higher level", "on a very high level", "on the highest"],
 )
 @story
 async def test_another_backends_default_gives_no_car_power(api, kind, leftover):

@@ -120,7 +120,7 @@ async def test_no_kill_overloads_the_fuse_loses_a_transaction_or_strands_a_car(s
         assert [it for charger in chargers for it in charger.acknowledged if it not in site.upstream.calls] == []
 
 
-@pytest.mark.parametrize("has_upstream", [True, False], ids=["with an upstream", "alone"])
+@pytest.mark.parametrize("has_upstream", [pytest.param(True, marks=pytest.mark.soak), False])
 @story
 async def test_a_stop_survives_the_death_of_both_the_service_and_the_gateway(sqlite_url, has_upstream):
     """The upstream has the last reading. Alone, the gateway leaves that with the charger until Ampgate is back."""

@@ -1,5 +1,7 @@
 """Chargers that drop out or reboot, and a gateway that restarts with nothing stored."""
 
+import json
+
 import pytest
 
 from tests.gateway.chargers import Charger16
@@ -52,6 +54,38 @@ async def test_a_restarted_gateway_carries_on_with_the_cars_that_are_charging(ap
     assert len(api.all("/requests")) == 3
 
 
+@each_version
+@pytest.mark.usefixtures("short_grace")
+@story
+async def test_a_transaction_that_a_reboot_has_wiped_is_finished(api, kind):
+    async with open_site(api) as site:
+        a, b = await site.arrive("A", kind, refuses={"TriggerMessage"}), await site.arrive("B", kind)
+        a.cars.clear()
+        await a.reboot()
+        await until(lambda: b.amps() == 16)
+
+
+@story
+async def test_a_restarted_gateway_checks_a_chargers_clock_before_it_sends_a_plan(api):
+    async with open_site(api) as site:
+        a = await site.arrive("A", skew=-1800)
+        (plan,) = {json.dumps(payload) for _, payload in a.calls if '"TxProfile"' in json.dumps(payload)}
+        await site.stop_gateway()
+        a.calls.clear()
+        await site.start_gateway()
+        assert await until(lambda: {it for _, call in a.calls if '"TxProfile"' in (it := json.dumps(call))}) == {plan}
+
+
+@story
+async def test_a_request_whose_metadata_is_replaced_keeps_its_charger(api):
+    async with open_site(api) as site:
+        a = await site.arrive("A")
+        api.ok("PATCH", f"/requests/{site.record()['id']}", {"metadata": {"invoice": "7"}})
+        await site.arrive("B")
+        await until(lambda: site.record()["metadata"].keys() > {"invoice", "charger_id", "transaction_id"})
+        assert a.amps() == 10
+
+
 @story
 async def test_with_no_upstream_a_start_that_is_repeated_to_a_new_gateway_gets_the_same_id(api):
     async with open_site(api) as site:
@@ -65,6 +99,7 @@ async def test_with_no_upstream_a_start_that_is_repeated_to_a_new_gateway_gets_t
 
 @each_version
 @pytest.mark.parametrize("since", ["nothing", "nothing, with no triggers", "another car"])
+@pytest.mark.usefixtures("short_grace")
 @story
 async def test_a_stop_that_ampgate_never_heard_of_is_made_good(api, kind, since):
     async with open_site(api, upstream=True) as site:
@@ -106,6 +141,7 @@ async def test_a_stale_idle_status_ends_no_charge(api, kind):
         assert (a.amps(), [it["status"] for it in site.records()]) == (16, ["admitted"])
 
 
+@pytest.mark.usefixtures("short_grace")
 @story
 async def test_a_charge_that_only_seemed_to_be_over_is_held_at_zero_and_then_adopted_again(api):
     async with open_site(api) as site:
@@ -116,6 +152,7 @@ async def test_a_charge_that_only_seemed_to_be_over_is_held_at_zero_and_then_ado
         await until(lambda: a.amps() == b.amps() == 10)
 
 
+@pytest.mark.usefixtures("short_grace")
 @story
 async def test_a_stop_that_follows_the_finishing_status_brings_the_last_reading(api):
     async with open_site(api) as site:

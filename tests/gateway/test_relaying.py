@@ -105,8 +105,6 @@ async def test_the_backend_can_neither_lift_nor_remove_our_profiles(api, kind):
         backend, ours = site.upstream.peers["A"], list(a.profiles)
         lifts = [profile_call(a, "TxDefaultProfile", 16), *(profile_call(a, maximum(a), 16, id=it.id) for it in ours)]
         assert [(await backend.call(*it))["status"] for it in lifts] == ["Rejected"] * 3
-        await backend.call(*profile_call(a, "TxProfile", 16))
-        assert a.amps() == 10
         clears = [
             {},
             {"stackLevel": 0},
@@ -114,6 +112,7 @@ async def test_the_backend_can_neither_lift_nor_remove_our_profiles(api, kind):
             *({"id": it.id} for it in ours),
         ]
         assert [(await backend.call(*clear_call(a, **it)))["status"] for it in clears] == ["Unknown"] * 5
+        assert (await backend.call(*profile_call(a, "TxProfile", 16)), a.amps()) == ({"status": "Accepted"}, 10)
         await backend.call(*clear_call(a, chargingProfilePurpose="TxProfile"))
         assert (a.amps(), {it.id for it in a.profiles}) == (10, {it.id for it in ours})
 
@@ -127,6 +126,24 @@ async def test_the_backends_maximum_profile_holds_until_it_clears_that(api, kind
         for clear in (clear_call(a), clear_call(a, 77)):
             assert (await backend.call(*profile_call(a, maximum(a), 7)), a.amps()) == ({"status": "Accepted"}, 7)
             assert (await backend.call(*clear), a.amps()) == ({"status": "Accepted"}, 16)
+
+
+@each_version
+@story
+async def test_the_backends_lower_limit_on_a_transaction_holds_across_plans_and_restarts_until_it_is_cleared(api, kind):
+    async with open_site(api, upstream=True) as site:
+        a = await site.arrive("A", kind)
+        answer = await site.upstream.peers["A"].call(*profile_call(a, "TxProfile", 12))
+        assert (answer, a.amps()) == ({"status": "Accepted"}, 12)
+        b = await site.arrive("B", kind)
+        assert a.amps() == 10
+        await site.stop_gateway()
+        b.unplug()
+        await site.start_gateway()
+        await until(lambda: a.amps() > 10)
+        assert a.amps() == 12
+        answer = await site.upstream.peers["A"].call(*clear_call(a, 77))
+        assert (answer, a.amps()) == ({"status": "Accepted"}, 16)
 
 
 @story
@@ -267,6 +284,7 @@ async def test_an_oversized_message_closes_only_its_own_connection(api, caplog):
 
 
 @each_version
+@pytest.mark.usefixtures("short_grace")
 @story
 async def test_a_car_that_was_charging_under_another_backends_profile_is_adopted(api, kind):
     async with open_site(api, upstream=True) as site:

@@ -13,6 +13,7 @@ class State(Enum):
     HELD = auto()  # by the charger
     FULL = auto()  # the car has paused by itself
     FAULTED = auto()
+    SOUND = auto()  # it has no fault, which is all that this says
 
     @property
     def shows_transaction(self) -> bool:

@@ -6,7 +6,7 @@ from app._gateway.protocol.frames import Call, Json, moment_of
 from app._gateway.protocol.samples import number, readings_of, registers
 
 # `Unavailable` is also what an EVSE's other plug says while the first is in use, so it shows nothing.
-_STATUSES = {"Available": State.IDLE, "Reserved": State.IDLE, "Faulted": State.FAULTED}
+_STATUSES = {"Available": State.IDLE, "Reserved": State.IDLE, "Occupied": State.SOUND, "Faulted": State.FAULTED}
 _CHARGING_STATES = {
     "Idle": State.PLUGGED,
     "EVConnected": State.PLUGGED,
