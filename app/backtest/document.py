@@ -1,4 +1,10 @@
-"""The backtest as JSON."""
+"""The backtest as JSON.
+
+`reading` is what `ampgate inspect --json` prints. `values` and `drivers` say what was assumed of each. `clipped` counts
+the rows that were changed: `stay_over_14_days` and `energy_above_power` are cut to fit, and `out_of_range` is left out.
+Each of the `capacities` has its `verdict`, whose `choice` is `ampgate`, `tie` or `load_sharing`, its `policies`, and
+the patches. Its `settings` are the whole station as it was replayed, placeholder prices included.
+"""
 
 from dataclasses import asdict
 from typing import Any

@@ -2,7 +2,24 @@
 
 Every set has a weight, and an element weighs as much as the sets that contain it. The potential is the sum of
 n^(2·weight) over uncovered elements. An uncovered arrival multiplies the weights of its sets, and enough of those
-sets are then bought to keep the potential from rising. docs/theory.md has the argument.
+sets are then bought to keep the potential from rising. Each set starts with weight 1/(θm), and on an arrival:
+
+1. If one of its sets weighs more than 1, buy that set and stop.
+2. Otherwise augment: multiply the weights of its sets by the least positive power of θ that leaves the element heavier
+   than 1. The weight added, δ, is less than θ.
+3. Imagine ⌈2δ·ln n⌉ random draws among its sets, each in proportion to the weight that it gained. An element that
+   gained d is missed with probability at most n^(−2d), so the expected potential does not rise.
+4. Make the draws one by one, each time buying the set that leaves the least expected potential. Stop as soon as the
+   potential is no higher than before the arrival.
+
+Every draw holds the arriving element, so it is covered. The paper relies on the potential for that, which works only
+for θ ≥ 2: the potential starts as high as n^(1 + 2/θ), so an uncovered element can weigh up to 1/2 + 1/θ. For the same
+reason, step 1 can apply only below θ = 2.
+
+The ratio holds for every θ. Each augmentation multiplies the weight of some optimal set, which was at most 1, so there
+are at most 2 + log m / log θ of them for each optimal set. An augmentation buys at most ⌈2θ·ln n⌉ sets, and leaves at
+most one more for step 1. That is within 2θ·log n for n ≥ 10. For smaller n the ratio is at least n, and no run buys
+more than n sets.
 """
 
 import math
