@@ -9,6 +9,7 @@ from starlette.types import Scope
 from app.api.routing import route_path
 from app.api.settings import is_loopback
 from app.schemas.problems import Problem
+from app.service._keyring import unauthorized
 from app.service.keys import Access, Keys
 
 # The dashboard's page is a static asset: its data comes from the API, with a key.
@@ -20,7 +21,7 @@ _PROXY_HEADERS = frozenset({b"forwarded", b"via", b"x-real-ip", b"x-client-ip", 
 
 def check_access(keys: Keys, scope: Scope, headers: Mapping[bytes, bytes]) -> None:
     path, reads = route_path(scope), scope["method"] in ("GET", "HEAD")
-    if reads and (path in PUBLIC_PATHS or path.startswith(PUBLIC_PREFIXES)):
+    if _is_public(scope):
         return
     if not keys:
         _check_local(scope, headers)
@@ -28,9 +29,25 @@ def check_access(keys: Keys, scope: Scope, headers: Mapping[bytes, bytes]) -> No
     scheme, _, key = headers.get(b"authorization", b"").decode(errors="replace").partition(" ")
     access = _access_of(keys, key.strip()) if scheme.lower() == "bearer" else None
     if access is None:
-        raise Problem(401, "unauthorized", "send a valid API key as `Authorization: Bearer KEY`")
+        raise unauthorized()
     if access == "read_only" and not reads and path not in STORES_NOTHING:
-        raise Problem(403, "read_only_key", "this key can only read")
+        raise _only_reads()
+    if access == "read_only" and path.startswith("/keys"):
+        raise _needs_full_access()
+
+
+def _is_public(scope: Scope) -> bool:
+    if scope["method"] not in ("GET", "HEAD"):
+        return False
+    return (path := route_path(scope)) in PUBLIC_PATHS or path.startswith(PUBLIC_PREFIXES)
+
+
+def _only_reads() -> Problem:
+    return Problem(403, "read_only_key", "this key can only read")
+
+
+def _needs_full_access() -> Problem:
+    return Problem(403, "needs_full_access", "this key is limited, and cannot use this route")
 
 
 def _access_of(keys: Keys, offered: str) -> Access | None:

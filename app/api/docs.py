@@ -23,6 +23,7 @@ TAGS = [
     {"name": "Stations", "description": "A station is a site: all the chargers behind one grid connection."},
     {"name": "Requests", "description": "A request is one car's charge, from the decision until the car leaves."},
     {"name": "Prices and bills", "description": "What electricity costs, at a station that has a tariff."},
+    {"name": "Keys", "description": "Give each customer a key that sees only its own stations. Needs full access."},
     {"name": "Simulation", "description": "Try the algorithms on data of your own. Nothing is stored."},
     {"name": "Operations", "description": "Probes, metrics and the clock."},
 ]

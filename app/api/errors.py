@@ -14,8 +14,8 @@ MEDIA_TYPE = "application/problem+json"
 HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}
 MEANINGS = {
     401: "The API key is missing or unknown",
-    403: "The key is read-only, or the call comes from a foreign origin or host",
-    404: "There is no such station or request",
+    403: "The key may not do this, or the call comes from a foreign origin or host",
+    404: "There is no such station, request or key",
     409: "The call conflicts with what is stored; nothing changed",
     413: "The body is too large",
     422: "The input is invalid; `field` and `detail` say where and why",

@@ -7,12 +7,13 @@ import re
 import time
 from collections.abc import Mapping
 from contextlib import nullcontext
+from functools import partial
 from urllib.parse import unquote
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from app.api import logs
-from app.api.access import PUBLIC_PATHS, PUBLIC_PREFIXES, check_access
+from app.api import _scoping, logs
+from app.api.access import PUBLIC_PATHS, PUBLIC_PREFIXES
 from app.api.errors import reply_to
 from app.api.protocol import ARRIVED
 from app.api.routing import route_path
@@ -73,17 +74,18 @@ class Gate:
         if b"%" in scope["raw_path"]:
             # An escaped slash belongs to an id, and must not reach the router as a separator. Routes decode it.
             scope["path"] = unquote(_KEPT_ESCAPES.sub(rb"%25\1", scope["raw_path"]))
-        check_access(scope["state"]["keys"], scope, headers)
+        key = await _scoping.admit(scope, headers)
+        app = self._app if key is None else partial(_scoping.serve, key, self._app)
         if (startup := scope["state"]["runtime"].startup).steps and _needs_engine(route_path(scope)):
             await startup.wait()
         if route_path(scope) != "/simulate":
-            await self._app(scope, await _buffered(scope, headers, receive, _largest_body(scope)), send)
+            await app(scope, await _buffered(scope, headers, receive, _largest_body(scope)), send)
             return
         if self._large_bodies >= MOST_LARGE_BODIES:
             raise Problem(503, "simulator_busy", "too many simulations are being sent or run")
         self._large_bodies += 1
         try:
-            await self._app(scope, await _buffered(scope, headers, receive, LARGEST_SIMULATION), send)
+            await app(scope, await _buffered(scope, headers, receive, LARGEST_SIMULATION), send)
         finally:
             self._large_bodies -= 1
 

@@ -15,7 +15,7 @@ from typing import Any
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
-from app.api import _bills, collector, dashboard, docs, operations, requests, simulate, stations
+from app.api import _bills, _finding, _keys, collector, dashboard, docs, operations, requests, simulate, stations
 from app.api.errors import handle_errors
 from app.api.gate import Gate
 from app.api.logs import configure_logging
@@ -23,6 +23,7 @@ from app.api.settings import Settings
 from app.api.shortcut import Shortcut
 from app.processes import end_with
 from app.service import _compiler, background, keys
+from app.service._keyring import Keyring
 from app.service._startup import Step
 from app.service.clock import Clock
 from app.service.runtime import Runtime
@@ -44,20 +45,21 @@ def create_app(
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, Any]]:
         database = Database(settings.database_url.get_secret_value())
-        known_keys = _keys(settings, database)
+        known_keys = _configured_keys(settings, database)
         runtime = Runtime(database, clock, retention_days=settings.retention_days)
+        keyring, export_turns = Keyring(runtime), asyncio.Semaphore(_finding.EXPORTS_AT_ONCE)
         runtime.startup.steps += [*_load_engine(), *_first_steps]
         _end_waits_on_signal(runtime)
         chores: list[asyncio.Task[None]] = []
 
         async def start() -> None:
             if await runtime.startup.run():
-                own = collector.collect_often(), collector.trim_when_emptier()
+                own = collector.collect_often(), collector.trim_when_emptier(), keyring.watch_open_calls()
                 chores.extend(background.start(runtime))
                 chores.extend(map(asyncio.create_task, (*own, *(chore(runtime) for chore in extra_chores))))
 
         chores.append(asyncio.create_task(start()))
-        yield {"runtime": runtime, "keys": known_keys}
+        yield {"runtime": runtime, "keys": known_keys, "keyring": keyring, "export_turns": export_turns}
         for chore in chores:
             chore.cancel()
         # Calls that outlasted the grace period were cancelled too, and have yet to send their 503.
@@ -75,7 +77,15 @@ def create_app(
         swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True},
         telemetry=_telemetry(),
     )
-    routers = [stations.router, requests.router, _bills.router, simulate.router, operations.probes, operations.router]
+    routers = [
+        stations.router,
+        requests.router,
+        _bills.router,
+        _keys.router,
+        simulate.router,
+        operations.probes,
+        operations.router,
+    ]
     for router in [*routers, *([operations.manual_clock] if clock.manual else [])]:
         app.router.routes += router.routes  # `include_router` would build every route a second time
     docs.serve_openapi(app)
@@ -110,7 +120,7 @@ def _telemetry() -> dict[str, bool]:
     return {} if has_sdk else {"tracing": False, "metrics": False, "logs": False}
 
 
-def _keys(settings: Settings, database: Database) -> keys.Keys:
+def _configured_keys(settings: Settings, database: Database) -> keys.Keys:
     stored_hash = keys.stored_hash(database) if settings.needs_generated_key else None
     return keys.Keys(full=settings.full_keys, read_only=settings.read_only_keys, stored_hash=stored_hash)
 

@@ -20,7 +20,7 @@ from app.schemas.problems import invalid_field
 from app.service.runtime import Runtime
 
 PathId = Annotated[IdText, BeforeValidator(lambda text: unquote(text))]
-Cursor = Annotated[str | None, Query(max_length=1000, description="The `next_cursor` of the page before")]
+Cursor = Annotated[str | None, Query(max_length=2000, description="The `next_cursor` of the page before")]
 PageSize = Annotated[int, Query(ge=1, le=1000)]
 Order = Literal["oldest", "newest"]
 DEFAULT_PAGE_SIZE = 100

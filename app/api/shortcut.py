@@ -11,13 +11,13 @@ from typing import Any
 from urllib.parse import parse_qsl
 
 from fastapi import Request, Response
-from pydantic import BaseModel, ValidationError, validate_call
+from pydantic import BaseModel, TypeAdapter, ValidationError, validate_call
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from app.api import requests
 from app.api.gate import replaying
 from app.api.routing import route_path
-from app.schemas.fields import LONGEST_ID
+from app.schemas.fields import LONGEST_ID, IdText
 from app.schemas.requests import ChargeRequest, Confirmation, Departure, MeterReading
 
 # An id that needs decoding or checking goes the usual way.
@@ -29,6 +29,7 @@ _ENDPOINTS: dict[str | None, tuple[Callable[..., Awaitable[Response]], type[Base
     "finish": (requests.finish_request, Departure),
 }
 _ROUTES: dict[Any, Any] = {getattr(route, "endpoint", None): route for route in requests.router.routes}
+_STATION_ID = TypeAdapter[str | None](IdText | None)
 _FEED_PARAMETERS = signature(requests.list_changes).parameters.keys() - {"call"}
 _list_changes = validate_call(config={"arbitrary_types_allowed": True})(requests.list_changes)
 
@@ -51,22 +52,30 @@ class Shortcut:
         endpoint, model = _ENDPOINTS[action]
         try:
             body = model.model_validate_json(content)
+            station_id = _station_in(scope) if id and scope["query_string"] else None
         except ValidationError:
             await self._app(scope, replaying(content, receive), send)
             return
         scope["route"] = _ROUTES[endpoint]
-        response = await (endpoint(Request(scope), id, body) if id else endpoint(Request(scope), body))
+        response = await (endpoint(Request(scope), id, body, station_id) if id else endpoint(Request(scope), body))
         await response(scope, receive, send)
 
     async def _follow_feed(self, scope: Scope, receive: Receive, send: Send) -> None:
-        query = parse_qsl(scope["query_string"].decode("latin-1"), keep_blank_values=True)
-        given: dict[str, Any] = {name: text for name, text in query if name in _FEED_PARAMETERS}
+        given: dict[str, Any] = {name: text for name, text in _query(scope).items() if name in _FEED_PARAMETERS}
         scope["route"] = _ROUTES[requests.list_changes]
         try:
             answer: ASGIApp = await _list_changes(Request(scope), **given)
         except ValidationError:
             answer = self._app
         await answer(scope, receive, send)
+
+
+def _query(scope: Scope) -> dict[str, str]:
+    return dict(parse_qsl(scope["query_string"].decode("latin-1"), keep_blank_values=True))
+
+
+def _station_in(scope: Scope) -> str | None:
+    return _STATION_ID.validate_python(_query(scope).get("station_id"))
 
 
 def _is_json(scope: Scope) -> bool:

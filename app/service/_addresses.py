@@ -9,17 +9,17 @@ from app.store.bookings import _Holder
 
 
 class Address(NamedTuple):
-    """Where a caller looks for a request. A `station_id` is binding, while a `hint` only settles a tie."""
+    """Where a caller looks for a request. A `station_id` is binding, while `hints` only settle a tie."""
 
     scope: Scope
     station_id: str | None = None
-    hint: str | None = None
+    hints: tuple[str, ...] = ()
 
     def among(self, holders: Sequence[_Holder]) -> list[str]:
         """The stations that may be meant. Its own request comes first, so no one else can take an id from a caller."""
         seen = [it for it in holders if it.station_id in self.scope and self.station_id in (None, it.station_id)]
         if len(seen) > 1:
-            hinted = [it for it in seen if it.station_id == self.hint]
+            hinted = [it for it in seen if it.station_id in self.hints]
             seen = hinted or [it for it in seen if it.mark == self.scope.mark] or seen
         return [it.station_id for it in seen]
 

@@ -49,17 +49,16 @@ class Search:
     def short(self) -> list[Found]:
         return _troubled.short(self.connection, self.station_id, self.now)
 
-    def short_since(self, car: Booking) -> int:
-        return self._published.get(car.id) or (car.reading.at if car.reading else car.request.asked_at)
+    def short_since(self, station_id: str, car: Booking) -> int:
+        published = self._published.get(station_id, {}).get(car.id)
+        return published or (car.reading.at if car.reading else car.request.asked_at)
 
     @cached_property
-    def _published(self) -> dict[str, int]:
-        by_station, since = defaultdict[str, list[str]](list), dict[str, int]()
+    def _published(self) -> dict[str, dict[str, int]]:
+        by_station = defaultdict[str, list[str]](list)
         for id, car in self.short if self.reads_feed else ():
             by_station[id].append(car.id)
-        for id, cars in by_station.items():
-            since |= _troubled.short_since(self.connection, id, cars)
-        return since
+        return {id: _troubled.short_since(self.connection, id, cars) for id, cars in by_station.items()}
 
 
 def _overloaded(search: Search) -> Iterator[Alert]:
@@ -83,14 +82,14 @@ def _short_of_need(search: Search) -> Iterator[Alert]:
             lack, need = _attention.lack_of_need(car), joules(car.request.energy_kwh)
             detail = f"Request {car.id} may fall {_energy(lack)} short of the {_energy(need)} that it needs."
             is_only_cut = car.shortfall and car.promised >= need
-            yield Alert(id, car.id, search.short_since(car) if is_only_cut else since, detail, size=lack)
+            yield Alert(id, car.id, search.short_since(id, car) if is_only_cut else since, detail, size=lack)
 
 
 def _short(search: Search) -> Iterator[Alert]:
     for id, car in search.short:
         missing, promised = _energy(car.shortfall), _energy(car.promised)
         detail = f"Request {car.id} falls {missing} short of the {promised} that it was promised."
-        yield Alert(id, car.id, search.short_since(car), detail, size=car.shortfall)
+        yield Alert(id, car.id, search.short_since(id, car), detail, size=car.shortfall)
 
 
 def _not_drawing(search: Search) -> Iterator[Alert]:
@@ -106,9 +105,9 @@ def _silent(search: Search) -> Iterator[Alert]:
         since = car.handover.since or search.now
         detail = f"The charger of request {car.id} has not confirmed its plan, so its power stays set aside."
         yield Alert(id, car.id, since, detail, due=since, is_need=car.request.needs_all)
-    named = {car.id for _, car in pinned}
+    named = {(id, car.id) for id, car in pinned}
     for id, car in search.due:
-        if car.id not in named and (due := _attention.unread_from(car)) and due <= search.now:
+        if (id, car.id) not in named and (due := _attention.unread_from(car)) and due <= search.now:
             since = _attention.unread_since(car)
             detail = f"Request {car.id} has had no reading since {stamp(since)}. Check its charger."
             yield Alert(id, car.id, since, detail, due=since, is_need=car.request.needs_all)

@@ -22,7 +22,7 @@ _START = (0,)
 
 
 async def page(runtime: Runtime, *, station_id: str | None, cursor: str | None, limit: int) -> Page[AlertRecord]:
-    after = tuple(paging.decode(cursor, int, int, int, int, int, str)) if cursor else _START
+    after = tuple(paging.decode(cursor, int, int, int, int, int, str, str)) if cursor else _START
 
     def query(connection: Connection) -> Page[AlertRecord]:
         if station_id is not None:
@@ -54,7 +54,7 @@ def _worst_first(search: Search, after: _Position) -> Iterator[tuple[_Position, 
 
 
 def _position(rank: int, alert: Alert) -> _Position:
-    subject = int(alert.request_id is None), alert.request_id or alert.station_id
+    subject = int(alert.request_id is None), alert.request_id or "", alert.station_id
     return rank, int(not alert.is_need), alert.due, _LARGEST - alert.size, *subject
 
 

@@ -15,7 +15,7 @@ from app.service.watcher import LEAST_PAUSE_SECONDS as LEAST_PAUSE_SECONDS
 from app.service.watcher import POLL_SECONDS as POLL_SECONDS
 from app.service.watcher import Entries
 from app.service.writer import no_such_station
-from app.store import changes, stations
+from app.store import _merging, _scopes, changes, stations
 
 RETENTION_DAYS = 7
 LONGEST_WAIT_SECONDS = 60
@@ -72,6 +72,8 @@ def _page(connection: Connection, cursor: str | None, station_id: str | None, li
         )
         remedy = "resynchronise as docs/integration.md describes"
         raise Problem(409, "cursor_expired", f"the cursor {cause}; {remedy}", field="cursor")
+    if station_id is None and not _scopes.current().is_everything:
+        return _page_of(_merging.changes_after(connection, after, newest=newest, limit=limit), limit, newest)
     return _page_of(changes.after(connection, after, station_id=station_id, limit=limit), limit, newest)
 
 

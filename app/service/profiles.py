@@ -10,6 +10,7 @@ from app.schemas.problems import Problem, invalid_field
 from app.schemas.replies import ProfileRecord
 from app.schemas.views import stamp
 from app.service import feed, requests
+from app.service._addresses import Address
 from app.service.runtime import Runtime
 from app.service.stations import settings_of
 from app.store import changes
@@ -20,14 +21,21 @@ LONGEST_TRANSACTION_ID = 36
 
 
 async def get(
-    runtime: Runtime, id: str, protocol: Protocol, *, connector_id: int, transaction_id: str | None, change: str | None
+    runtime: Runtime,
+    id: str,
+    protocol: Protocol,
+    *,
+    connector_id: int,
+    transaction_id: str | None,
+    change: str | None,
+    _address: Address | None = None,
 ) -> ProfileRecord:
     def query(connection: Connection) -> tuple[Profile, int]:
-        station_id, booking = requests.find(connection, id)
+        station_id, booking = requests.find(connection, id, _address)
         if booking.status == "rejected":
             raise requests.wrong_status(booking, booking.status)
         if change is not None:
-            booking = _as_of_change(connection, booking, change)
+            booking = _as_of_change(connection, station_id, booking, change)
         described = None if booking.charger else settings_of(connection, station_id)[0].charger
         charger = booking.charger or (described.charger() if described else None)
         now, min_power = runtime.clock.now(connection), booking.request.power.least
@@ -46,9 +54,9 @@ async def get(
     }
 
 
-def _as_of_change(connection: Connection, booking: Booking, cursor: str) -> Booking:
+def _as_of_change(connection: Connection, station_id: str, booking: Booking, cursor: str) -> Booking:
     entry = changes.at(connection, feed.position(cursor, "change"))
-    if entry is None or entry.request_id != booking.id:
+    if entry is None or (entry.station_id, entry.request_id) != (station_id, booking.id):
         raise Problem(404, "change_not_found", "the feed holds no such entry for this request", field="change")
     return booking._replace(schedule=schedule_from(entry.schedule), revision=entry.revision)
 

@@ -7,7 +7,6 @@ from contextlib import suppress
 from dataclasses import asdict
 from datetime import datetime
 from typing import cast
-from zoneinfo import ZoneInfo
 
 from sqlalchemy import Connection
 
@@ -18,19 +17,18 @@ from app.charging.records import Decision
 from app.charging.station import Refused, Station
 from app.charging.terms import JOULES_PER_KWH
 from app.schemas import _plugging, _readings, _units, views
-from app.schemas.fields import MOST_KWH, instant, time_range
+from app.schemas.fields import MOST_KWH, instant
 from app.schemas.problems import Problem, invalid_field
 from app.schemas.replies import FinishedRecord, Page, Quote, RequestRecord
 from app.schemas.requests import Amendment, ChargeRequest, Confirmation, Departure, MeterReading, QuoteRequest
 from app.schemas.stations import ChargerSettings
-from app.service import _bills, _bookkeeping, _connectors, _recounting, erasing, paging
+from app.service import _bills, _bookkeeping, _connectors, _listing, _recounting, erasing
 from app.service._addresses import Address, no_such_request
 from app.service.runtime import Runtime
-from app.service.stations import settings_of
 from app.service.writer import Turn, no_such_station
-from app.store import _scopes, bookings, stations
+from app.store import _scopes, bookings
 from app.store._accounts import Accounts
-from app.store.bookings import Found, Narrowing, Position
+from app.store.bookings import Found
 from app.store.stations import StoredStation
 
 
@@ -95,10 +93,11 @@ async def quote(runtime: Runtime, body: QuoteRequest) -> Quote:
     return await runtime.writer.run(use_case, station_id=body.station_id)
 
 
-async def get(runtime: Runtime, id: str) -> RequestRecord:
-    return await runtime.read(
-        lambda connection: _bills.recorder(connection, runtime.clock.now(connection))(*find(connection, id))
-    )
+async def get(runtime: Runtime, id: str, _address: Address | None = None) -> RequestRecord:
+    def query(connection: Connection) -> RequestRecord:
+        return _bills.recorder(connection, runtime.clock.now(connection))(*find(connection, id, _address))
+
+    return await runtime.read(query)
 
 
 async def page(
@@ -115,41 +114,20 @@ async def page(
     search: str | None = None,
     connector: str | None = None,
 ) -> Page[RequestRecord]:
-    after = Position(*paging.decode(cursor, int, int)) if cursor else None
-
-    def query(connection: Connection) -> Page[RequestRecord]:
-        if station_id is not None and not stations.existing(connection, [station_id]):
-            raise no_such_station(station_id)
-        # Settings with thousands of connectors are slow to read, so they are read only if there are times to place.
-        zone = ZoneInfo(settings_of(connection, station_id)[0].timezone if station_id and (since or until) else "UTC")
-        now = runtime.clock.now(connection)
-        rows = bookings.page(
-            connection,
-            station_id=station_id,
-            status=status,
-            now=now,
-            after=after,
-            newest_first=newest_first,
-            limit=limit + 1,
-            unconfirmed=unconfirmed,
-            narrowing=Narrowing(*time_range(since, until, zone), search, connector),
-        )
-        record = _bills.recorder(connection, now)
-        return paging.page_of(rows, limit, view=lambda row: record(*row[1]), position=lambda row: row[0])
-
-    return await runtime.read(query)
+    filters = _listing.Filters(station_id, status, newest_first, unconfirmed, since, until, search, connector)
+    return await _listing.page(runtime, filters, cursor=cursor, limit=limit)
 
 
-async def cancel(runtime: Runtime, id: str) -> RequestRecord:
+async def cancel(runtime: Runtime, id: str, _address: Address | None = None) -> RequestRecord:
     def change(station: StoredStation, booking: Booking) -> Booking:
         # Once it has ended there is nothing to free, and a backend's retry should not have to tell why.
         ended = _require(booking, station.live, "admitted", "finished", "cancelled") != "admitted"
         return booking if ended else station.live.end(booking, "cancelled")
 
-    return await _change(runtime, id, change)
+    return await _change(runtime, id, change, _address)
 
 
-async def finish(runtime: Runtime, id: str, body: Departure) -> FinishedRecord:
+async def finish(runtime: Runtime, id: str, body: Departure, _address: Address | None = None) -> FinishedRecord:
     kwh, impossible, ignored = body.delivered_kwh, None, None
     if kwh is not None and not 0 <= kwh <= MOST_KWH:
         kwh, impossible = (
@@ -166,13 +144,13 @@ async def finish(runtime: Runtime, id: str, body: Departure) -> FinishedRecord:
         ignored = doubt or impossible
         return booking
 
-    record = cast(FinishedRecord, await _change(runtime, id, change))
+    record = cast(FinishedRecord, await _change(runtime, id, change, _address))
     if ignored:
         record["ignored_reading"] = f"{ignored.field}: {ignored}"
     return record
 
 
-async def meter(runtime: Runtime, id: str, body: MeterReading) -> RequestRecord:
+async def meter(runtime: Runtime, id: str, body: MeterReading, _address: Address | None = None) -> RequestRecord:
     has_signs = body.state is not None or body.power_kw is not None or body.amps is not None
     if body.delivered_kwh is None and not has_signs:
         raise invalid_field("delivered_kwh", "is required, unless the reading has a `state`, `power_kw` or `amps`")
@@ -193,10 +171,10 @@ async def meter(runtime: Runtime, id: str, body: MeterReading) -> RequestRecord:
             raise invalid_field(error.field, str(error), code=error.code) from None
         return _on_lines_in_use(station, booking, body) if is_newest else booking
 
-    return await _change(runtime, id, change)
+    return await _change(runtime, id, change, _address)
 
 
-async def confirm(runtime: Runtime, id: str, body: Confirmation) -> RequestRecord:
+async def confirm(runtime: Runtime, id: str, body: Confirmation, _address: Address | None = None) -> RequestRecord:
     def change(station: StoredStation, booking: Booking) -> Booking:
         _require(booking, station.live, "admitted", "finished", "cancelled")
         if body.revision > booking.revision:
@@ -204,44 +182,48 @@ async def confirm(runtime: Runtime, id: str, body: Confirmation) -> RequestRecor
             raise invalid_field("revision", detail, code="unknown_revision")
         return station.live.confirm(booking, body.revision)
 
-    return await _change(runtime, id, change)
+    return await _change(runtime, id, change, _address)
 
 
-async def amend(runtime: Runtime, id: str, body: Amendment) -> RequestRecord:
+async def amend(runtime: Runtime, id: str, body: Amendment, _address: Address | None = None) -> RequestRecord:
     warnings: list[str] = []
 
     def change(station: StoredStation, booking: Booking) -> Booking:
         _require(booking, station.live, "admitted")
         return _amended(station, booking, body, warnings)
 
-    return _units.noted(await _change(runtime, id, change), warnings)
+    return _units.noted(await _change(runtime, id, change, _address), warnings)
 
 
-async def erase(runtime: Runtime, id: str) -> None:
-    station_id = (await runtime.read(lambda connection: find(connection, id))).station_id
+async def erase(runtime: Runtime, id: str, _address: Address | None = None) -> None:
+    station_id = (await runtime.read(lambda connection: find(connection, id, _address))).station_id
     if await erasing.erase_request(runtime, station_id, id):
         return
-    record = await get(runtime, id)
+    record = await get(runtime, id, Address(_scopes.current(), station_id))
     if record["status"] == "admitted":
         raise Problem(409, "request_admitted", f"request {id!r} is still booked; finish or cancel it first")
     detail = f"the charger of request {id!r} may still hold power; confirm its newest plan, or finish it"
     raise Problem(409, "request_unconfirmed", detail)
 
 
-def find(connection: Connection, id: str) -> Found:
-    if (found := bookings.find(connection, [id]).get(id)) is None:
+def find(connection: Connection, id: str, _address: Address | None = None) -> Found:
+    address = _address or Address(_scopes.current())
+    station_id = address.station_of(id, bookings._holders_of(connection, [id])[id])
+    if (booking := bookings._at_station(connection, station_id, id)) is None:
         raise no_such_request(id)
-    return found
+    return Found(station_id, booking)
 
 
 def wrong_status(booking: Booking, status: Status) -> Problem:
     return Problem(409, f"request_{status}", f"request {booking.id!r} is {status}")
 
 
-async def _change(runtime: Runtime, id: str, change: Callable[[StoredStation, Booking], Booking]) -> RequestRecord:
+async def _change(
+    runtime: Runtime, id: str, change: Callable[[StoredStation, Booking], Booking], given: Address | None
+) -> RequestRecord:
     """Change a request under its station's lock."""
 
-    address = Address(_scopes.current())
+    address = given or Address(_scopes.current())
 
     def use_case(turn: Turn) -> RequestRecord:
         station_id = address.station_of(id, turn.unit._holders_of(id))

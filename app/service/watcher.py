@@ -8,11 +8,13 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import partial
+from itertools import takewhile
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 from sqlalchemy import Connection, Row
 
-from app.store import changes, facts, stations
+from app.store import _scopes, changes, facts, stations
+from app.store._scopes import Scope
 from app.store.database import Unavailable
 
 POLL_SECONDS = 0.2  # for what other processes publish; this one's own entries are looked for at once
@@ -24,6 +26,7 @@ CHECKED_AT_ONCE = 5000
 ENTRIES_AT_ONCE = 500
 
 Entries = Sequence[Row[Any]]
+_Topic = str | Scope  # what a poll follows: one station, or all that its caller can see
 T = TypeVar("T")
 
 log = logging.getLogger("ampgate.background")
@@ -60,17 +63,17 @@ class _Sight(NamedTuple):
 
 
 class Watcher:
-    """It runs only while there are polls. A station of None stands for all stations."""
+    """It runs only while there are polls. A station of None stands for all stations in the caller's scope."""
 
     def __init__(self, runtime: _Host) -> None:
         self.turn_to_read = asyncio.Semaphore(READS_AT_ONCE)
         self._runtime, self._loop = runtime, asyncio.get_running_loop()
-        self._polls: dict[str | None, set[_Poll]] = defaultdict(set)
+        self._polls: dict[_Topic, set[_Poll]] = defaultdict(set)
         self._unchecked: set[str] = set()
         self._last_removal: str | None = None
         # Between these two cursors it has seen every entry, and knows the last one of each station.
         self._since = self._head = 0
-        self._last: dict[str | None, int] = {}
+        self._last: dict[str, int] = {}  # the newest last
         self._task: asyncio.Task[None] | None = None
 
     def has_nothing_after(self, cursor: int, station_id: str | None) -> bool:
@@ -83,7 +86,8 @@ class Watcher:
         if self._may_have_news(after, station_id):
             return Waited(after, should_read=True)
         poll = _Poll(after, self._loop.create_future())
-        self._polls[station_id].add(poll)
+        topic = station_id or _scopes.current()
+        self._polls[topic].add(poll)
         if station_id is not None:
             self._unchecked.add(station_id)
         timer = self._loop.call_later(_rounded(seconds), self._end, [poll])
@@ -91,9 +95,9 @@ class Watcher:
             return await poll.outcome
         finally:
             timer.cancel()
-            self._polls[station_id].discard(poll)
-            if not self._polls[station_id]:
-                del self._polls[station_id]
+            self._polls[topic].discard(poll)
+            if not self._polls[topic]:
+                del self._polls[topic]
 
     async def close(self) -> None:
         if task := self._task:
@@ -101,7 +105,12 @@ class Watcher:
             await asyncio.wait([task])
 
     def _may_have_news(self, cursor: int, station_id: str | None) -> bool:
-        return cursor < max(self._since, self._last.get(station_id, 0))
+        """A poll for a station outside its scope is always sent to read, and then finds no such station."""
+        scope = _scopes.current()
+        if station_id is not None:
+            return station_id not in scope or cursor < max(self._since, self._last.get(station_id, 0))
+        later = takewhile(lambda id: self._last[id] > cursor, reversed(self._last))
+        return cursor < self._since or any(id in scope for id in later)
 
     def _start_from(self, cursor: int) -> None:
         if self._task is None:
@@ -130,7 +139,7 @@ class Watcher:
         self._take_in(sight := await self._runtime.read(partial(_look, head, named), may_refuse=False))
         if sight.last_removal != self._last_removal:
             self._last_removal = sight.last_removal
-            self._unchecked.update(filter(None, self._polls))
+            self._unchecked.update(topic for topic in self._polls if isinstance(topic, str))
         elif self._head >= sight.newest:
             await self._pause(published, is_busy=self._head != head)
 
@@ -149,24 +158,32 @@ class Watcher:
         self._end(self._open_polls(sight.missing), should_read=True)
         self._since = max(self._since, sight.oldest)
         self._head = sight.entries[-1].seq if len(sight.entries) == ENTRIES_AT_ONCE else sight.newest
-        news: dict[str | None, list[Row[Any]]] = defaultdict(list)
         for entry in sight.entries:
-            news[entry.station_id].append(entry)
-            news[None].append(entry)
-        for station_id, entries in news.items():
-            self._last[station_id] = entries[-1].seq
-            for poll in self._open_polls([station_id]):
+            self._last.pop(entry.station_id, None)
+            self._last[entry.station_id] = entry.seq
+        for topic, entries in _by_topic(sight.entries, self._polls).items():
+            for poll in self._open_polls([topic]):
                 if unseen := [entry for entry in entries if entry.seq > poll.after]:
                     poll.outcome.set_result(Waited(self._head, False, unseen))
 
-    def _open_polls(self, station_ids: Iterable[str | None]) -> list[_Poll]:
-        return [poll for id in station_ids for poll in self._polls.get(id, ()) if not poll.outcome.done()]
+    def _open_polls(self, topics: Iterable[_Topic]) -> list[_Poll]:
+        return [poll for topic in topics for poll in self._polls.get(topic, ()) if not poll.outcome.done()]
 
     def _end(self, polls: Iterable[_Poll], *, should_read: bool = False) -> None:
         """Moving past other stations' entries keeps a quiet station's cursor from expiring."""
         for poll in polls:
             if not poll.outcome.done():
                 poll.outcome.set_result(Waited(max(poll.after, self._head), should_read))
+
+
+def _by_topic(entries: Entries, followed: Iterable[_Topic]) -> dict[_Topic, list[Row[Any]]]:
+    news: dict[_Topic, list[Row[Any]]] = defaultdict(list)
+    scopes = [topic for topic in followed if isinstance(topic, Scope)] if entries else []
+    for entry in entries:
+        id = entry.station_id
+        for topic in (id, *(scope for scope in scopes if id in scope)):
+            news[topic].append(entry)
+    return news
 
 
 def _rounded(seconds: float) -> float:

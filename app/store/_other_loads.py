@@ -11,6 +11,7 @@ from app.charging._load_history import History
 from app.charging._other_load import QUARTER, SITE, Place
 from app.charging._tracking import Quarter, Track
 from app.charging.forecast import DAY_SECONDS
+from app.store import _scopes
 from app.store.tables import other_loads, stations
 
 _QUARTERS = DAY_SECONDS // QUARTER
@@ -72,7 +73,7 @@ def with_stale_meters(connection: Connection, station_id: str | None) -> list[tu
     """Each station's id, since when it has one, and its building."""
     query = select(stations.c.id, stations.c.stale_since, stations.c.building)
     query = query.where(stations.c.stale_since.is_not(None))
-    rows = connection.execute(query if station_id is None else query.where(stations.c.id == station_id))
+    rows = connection.execute(query.where(*_scopes.at(connection, stations.c.id, station_id)))
     return [(row.id, row.stale_since, building_from(row.building)) for row in rows]
 
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 
-from sqlalchemy import ColumnElement, Connection, Select, and_, or_, select
+from sqlalchemy import ColumnElement, Connection, Select, and_, false, or_, select
 
 from app.store.tables import stations
 
@@ -64,6 +64,14 @@ def within(scope: Scope) -> Iterator[None]:
 def visible(station_ids: Iterable[str]) -> list[str]:
     scope = current()
     return list(station_ids) if scope is EVERYTHING else [id for id in station_ids if id in scope]
+
+
+def at(connection: Connection, station: ColumnElement[str], id: str | None) -> list[ColumnElement[bool]]:
+    """The conditions for rows of this station or, with none, of every station in the caller's scope."""
+    scope = current()
+    if id is not None:
+        return [station == id if id in scope else false()]
+    return [] if scope.is_everything else [station.in_(scope.station_ids(connection).correlate(None))]
 
 
 def _starts_with(text: ColumnElement[str], prefix: str) -> ColumnElement[bool]:

@@ -5,6 +5,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Row, literal_column, or_, select
 
+from app.store import _scopes
 from app.store.bookings import Found, is_in_handover, is_short
 from app.store.rows import booking_from
 from app.store.tables import changes, requests
@@ -18,23 +19,23 @@ _ENTRIES_AT_ONCE = 500
 
 
 def short(connection: Connection, station_id: str | None, now: int) -> list[Found]:
-    return _found(connection, is_short(now), *_at(UNINDEXED_STATION, station_id))
+    return _found(connection, is_short(now), *_scopes.at(connection, UNINDEXED_STATION, station_id))
 
 
 def pinned(connection: Connection, station_id: str | None, now: int) -> list[Found]:
-    return _found(connection, is_in_handover(now), PINNED, *_at(requests.c.station_id, station_id))
+    return _found(connection, is_in_handover(now), PINNED, *_scopes.at(connection, requests.c.station_id, station_id))
 
 
 def due(connection: Connection, station_id: str | None, now: int) -> list[Found]:
     """Those whose time for attention has come. A healthy car with a meter costs an entry of the index, but no row."""
     is_due = requests.c.alert_at.is_not(None), requests.c.ends_at > now, requests.c.alert_at <= now
-    return _found(connection, *is_due, *_at(requests.c.station_id, station_id))
+    return _found(connection, *is_due, *_scopes.at(connection, requests.c.station_id, station_id))
 
 
 def stations_in_doubt(connection: Connection, station_id: str | None, now: int) -> set[str]:
     """Those where a charger may hold another plan than its newest."""
     query = select(requests.c.station_id).where(is_in_handover(now), or_(PINNED, _HAS_EARLIER_PLAN))
-    return set(connection.scalars(query.where(*_at(requests.c.station_id, station_id))))
+    return set(connection.scalars(query.where(*_scopes.at(connection, requests.c.station_id, station_id))))
 
 
 def short_since(connection: Connection, station_id: str, ids: Collection[str]) -> dict[str, int]:
@@ -59,10 +60,6 @@ def _feed_backward(connection: Connection, station_id: str) -> Iterator[Row[Any]
     while entries := connection.execute(query).all():
         yield from entries
         query = newest.where(changes.c.seq < entries[-1].seq)
-
-
-def _at(station: ColumnElement[str], id: str | None) -> list[ColumnElement[bool]]:
-    return [] if id is None else [station == id]
 
 
 def _found(connection: Connection, *conditions: ColumnElement[bool]) -> list[Found]:

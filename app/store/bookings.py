@@ -1,15 +1,17 @@
 """Reading answered requests."""
 
-from collections.abc import Collection, Iterator
-from typing import NamedTuple
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any, NamedTuple
 
 from sqlalchemy import (
     ColumnElement,
     Connection,
+    Row,
     Text,
     and_,
     bindparam,
     column,
+    false,
     func,
     literal_column,
     or_,
@@ -19,7 +21,7 @@ from sqlalchemy import (
 
 from app.charging.booking import Booking, Status
 from app.schemas.requests import DAY, LONGEST_STAY_DAYS
-from app.store import _scopes, bulk
+from app.store import _merging, _scopes, bulk
 from app.store.rows import booking_from
 from app.store.tables import requests
 
@@ -56,6 +58,17 @@ class Narrowing(NamedTuple):
     until: int | None = None
     text: str | None = None
     connector: str | None = None
+
+
+class _Search(NamedTuple):
+    station_id: str | None
+    status: Status | None
+    now: int
+    newest_first: bool
+    unconfirmed: bool | None
+    narrowing: Narrowing
+    metadata: Sequence[tuple[str, str]] = ()
+    last_seq: int | None = None
 
 
 def find(connection: Connection, ids: Collection[str]) -> dict[str, Found]:
@@ -95,26 +108,34 @@ def page(
     unconfirmed: bool | None = None,
     narrowing: Narrowing | None = None,
 ) -> list[tuple[Position, Found]]:
+    """In the order of decision."""
+    search = _Search(station_id, status, now, newest_first, unconfirmed, narrowing or Narrowing())
+    rows = _matches(connection, search, after, limit)
+    return [(Position(row.asked_at, row.seq), Found(row.station_id, booking_from(row))) for row in rows]
+
+
+def _matches(
+    connection: Connection, search: _Search, after: Position | None, limit: int, *, only_metadata: bool = False
+) -> Sequence[Row[*tuple[Any, ...]]]:
     """In the order of decision. Within a station that is also the order of time, which has the index."""
-    order: list[ColumnElement[int]] = [requests.c.seq] if station_id is None else [requests.c.asked_at, requests.c.seq]
-    are_few = unconfirmed or (status == "admitted" and narrowing and narrowing.connector)
-    if are_few:  # adding 0 keeps the planner from walking the whole history to find them in order
-        order = [it + 0 for it in order]
-    query = select(requests).order_by(*(it.desc() if newest_first else it for it in order)).limit(limit)
-    if station_id is not None:
-        query = query.where(requests.c.station_id == station_id)
-    if status:
-        query = query.where(_has_status(status, now))
-    if unconfirmed is not None:
-        waits = and_(is_in_handover(now), requests.c.unconfirmed)
-        query = query.where(waits if unconfirmed else ~waits)
-    if narrowing:
-        query = query.where(*_conditions(narrowing, connection.dialect.name))
+    is_merged = search.station_id is None and not _scopes.current().is_everything
+    order = _order(search, by_time=is_merged or search.station_id is not None)
+    conditions = [*_wanted(search), *_conditions(search, connection.dialect.name)]
     if after:
         here, there = tuple_(*order), tuple_(*after[-len(order) :], types=[it.type for it in order])
-        query = query.where(here < there if newest_first else here > there)
-    rows = connection.execute(query)
-    return [(Position(row.asked_at, row.seq), Found(row.station_id, booking_from(row))) for row in rows]
+        conditions.append(here < there if search.newest_first else here > there)
+    if is_merged:
+        first = _merging.first_of_scope(
+            connection, requests, conditions, order=order, descending=search.newest_first, limit=limit
+        )
+        conditions = [requests.c.seq.in_(first)]
+    query = select(*requests.c["asked_at", "seq", "metadata"] if only_metadata else requests.c)
+    query = query.where(*conditions).order_by(*(it.desc() if search.newest_first else it for it in order))
+    return connection.execute(query.limit(limit)).all()
+
+
+def _last_seq(connection: Connection) -> int:
+    return connection.scalar(select(func.max(requests.c.seq))) or 0
 
 
 def parked_between(connection: Connection, station_id: str, start: int, end: int) -> list[Booking]:
@@ -178,8 +199,31 @@ def is_in_handover(now: int) -> ColumnElement[bool]:
     return and_(requests.c.open_until.is_not(None), requests.c.open_until > now)
 
 
-def _conditions(narrowing: Narrowing, dialect: str) -> Iterator[ColumnElement[bool]]:
-    since, until, text, connector = narrowing
+def _order(search: _Search, *, by_time: bool) -> list[ColumnElement[int]]:
+    order: list[ColumnElement[int]] = [requests.c.asked_at, requests.c.seq] if by_time else [requests.c.seq]
+    are_few = search.unconfirmed or (search.status == "admitted" and search.narrowing.connector)
+    # Adding 0 keeps the planner from walking the whole history to find a few in order.
+    return [it + 0 for it in order] if are_few else order
+
+
+def _wanted(search: _Search) -> Iterator[ColumnElement[bool]]:
+    if search.station_id is not None:
+        yield requests.c.station_id == search.station_id if search.station_id in _scopes.current() else false()
+    if search.status:
+        yield _has_status(search.status, search.now)
+    if search.unconfirmed is not None:
+        waits = and_(is_in_handover(search.now), requests.c.unconfirmed)
+        yield waits if search.unconfirmed else ~waits
+    if search.last_seq is not None:
+        yield requests.c.seq + 0 <= search.last_seq
+
+
+def _conditions(search: _Search, dialect: str) -> Iterator[ColumnElement[bool]]:
+    since, until, text, connector = search.narrowing
+    each = func.json_each if dialect == "sqlite" else func.json_each_text
+    notes = each(requests.c.metadata).table_valued(column("key", Text), column("value", Text))
+    for name, value in search.metadata:  # not by a JSON path, in which some characters have a meaning
+        yield select(notes.c.key).where(notes.c.key == name, notes.c.value == value).exists()
     if connector is not None:
         yield requests.c.details["connector"].as_string() == connector
     if since is not None:
@@ -187,8 +231,6 @@ def _conditions(narrowing: Narrowing, dialect: str) -> Iterator[ColumnElement[bo
     if until is not None:
         yield requests.c.asked_at < until
     if text:
-        each = func.json_each if dialect == "sqlite" else func.json_each_text
-        notes = each(requests.c.metadata).table_valued(column("value", Text))
         in_notes = select(notes.c.value).where(notes.c.value.icontains(text, autoescape=True)).exists()
         yield or_(requests.c.id.icontains(text, autoescape=True), in_notes)
 

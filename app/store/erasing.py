@@ -23,12 +23,12 @@ class Batch(NamedTuple):
 
 
 def batch_of(connection: Connection, station_id: str, request_id: str) -> Batch | None:
-    """None if the request still counts at its station."""
-    return _batch(connection, station_id, requests.c.id == request_id)
+    """None if the request still counts at its station. Adding "" keeps the planner on the index of ids."""
+    return _batch(connection, station_id, requests.c.id == request_id, requests.c.station_id + "" == station_id)
 
 
 def batch_ended_by(connection: Connection, station_id: str, moment: int) -> Batch | None:
-    return _batch(connection, station_id, _ended_by(moment))
+    return _batch(connection, station_id, _ended_by(moment), requests.c.station_id == station_id)
 
 
 def stations_with_requests_ended_by(connection: Connection, moment: int) -> list[str]:
@@ -106,8 +106,8 @@ def _lock_and_outdate_caches(connection: Connection, station_id: str) -> int | N
     return connection.scalar(renewed.returning(stations.c.as_of))
 
 
-def _batch(connection: Connection, station_id: str, wanted: ColumnElement[bool]) -> Batch | None:
-    query = select(requests.c.id, requests.c.asked_at).where(requests.c.station_id == station_id, wanted)
+def _batch(connection: Connection, station_id: str, *wanted: ColumnElement[bool]) -> Batch | None:
+    query = select(requests.c.id, requests.c.asked_at).where(*wanted)
     if not (rows := connection.execute(query.where(_is_over_at(station_id)).limit(ROWS_AT_ONCE)).all()):
         return None
     ids, (_, seen) = [row.id for row in rows], changes.span(connection)

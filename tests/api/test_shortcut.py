@@ -36,6 +36,7 @@ def valid_calls():
     yield from (post("/requests", body(0, 8, 2, id=id)) for id in ("a", "a", "a b", "a/b", "ø", "a:b.c@d+e-f"))
     yield post("/requests/a/meter", {"delivered_kwh": 0.1})
     yield post("/requests/a/confirm", {"revision": 1})
+    yield post("/requests/a/confirm?station_id=depot", {"revision": 1})
     yield post("/requests/a:b.c@d+e-f/finish", {})
     yield "GET", "/changes?limit=2", b"", []
 
@@ -53,6 +54,7 @@ def odd_calls():
         yield from (post(path, content) for content in ODD_BODIES)
         yield from (post(path, text.encode(encoding)) for encoding in ("utf-8-sig", "utf-16"))
         yield from (post(path + tail, document) for tail in ("/", "?id=c", "%0A"))
+        yield from (post(f"{path}?{query}", document) for query in QUERIES if "station_id" in query)
         yield from ((method, path, text.encode(), JSON) for method in ("PUT", "OPTIONS"))
         for name in document.keys() - {"id"}:
             yield from (post(path, with_field(document, name, value)) for value in ODD_VALUES)

@@ -16,6 +16,7 @@ from websockets import InvalidStatus, connect
 from app._gateway import server
 from app._gateway.transport import Transport
 from app.cli import cli
+from tests.customers.installation import installation
 from tests.gateway.peer import until
 from tests.gateway.processes import GatewayProcess
 from tests.gateway.rig import STATION, Upstream, open_site, story
@@ -174,3 +175,13 @@ def test_a_port_that_is_in_use_stops_the_command(api):
     command = [sys.executable, "-c", "from app.cli import main; main()", "gateway", *flags]
     result = subprocess.run(command, capture_output=True, text=True, timeout=60)
     assert (result.returncode, result.stderr.partition(" on ")[0]) == (1, "ampgate: cannot listen")
+
+
+@story
+async def test_a_customers_key_is_enough_although_another_customer_has_the_same_charger(sqlite_url):
+    with installation(sqlite_url) as operator:
+        operator.station("another", **STATION)
+        customer = operator.customer("depot")
+        async with open_site(customer, key=customer.key["key"]) as site:
+            await site.arrive("A")
+        assert [it["station_id"] for it in operator.all("/requests")] == ["depot"]

@@ -83,13 +83,13 @@ def test_a_key_that_was_rotated_out_stops_working(sqlite_url):
             assert [status_with(url, key) for key in ("old", "new")] == statuses
 
 
-def test_a_read_only_key_is_refused_exactly_what_would_be_stored(keyed):
+def test_a_read_only_key_is_refused_exactly_the_keys_and_what_would_be_stored(keyed):
     routes = operations(keyed)
     refused = {route for route in routes if keyed.request(*route, headers=bearer("viewer")).status_code == 403}
     assert refused == {(method, path) for method, path in routes if method != "get"} - {
         ("post", "/quotes"),
         ("post", "/simulate"),
-    }
+    } | {("get", "/keys")}
 
 
 def test_a_read_only_key_can_quote_and_simulate(keyed):

@@ -71,11 +71,15 @@ def anchored(value, draw):
 
 
 @st.composite
-def cases(draw, operation, mode):
+def cases(draw, operation, mode, key_ids):
     case = draw(operation.as_strategy(generation_mode=mode))
     if draw(st.integers(0, 3)) < 3:
         case.body, case.query = anchored(case.body, draw), anchored(case.query, draw)
-        if "{id}" in operation.path:
+        if operation.path.startswith("/requests/"):
+            case.query = {name: item for name, item in (case.query or {}).items() if name != "station_id"}
+        if operation.path == "/keys/{id}":
+            case.path_parameters = {"id": draw(st.sampled_from(key_ids))}
+        elif "{id}" in operation.path:
             case.path_parameters = {"id": draw(st.sampled_from(CARS if "requests" in operation.path else [*STATIONS]))}
         if operation.label == "POST /stations/{id}/meter" and draw(st.booleans()):  # few bodies name just one meter
             case.path_parameters = {"id": "metered"}
@@ -99,12 +103,12 @@ def is_long_wait(value):
         return False
 
 
-def fuzz(operation, statuses, examples):
+def fuzz(operation, statuses, examples, key_ids):
     takes_input = operation.body or operation.query or operation.path_parameters
     for mode in GenerationMode if takes_input else [GenerationMode.POSITIVE]:
 
         @settings(max_examples=examples, phases=[Phase.generate])
-        @given(cases(operation, mode))
+        @given(cases(operation, mode, key_ids))
         def call(case):
             statuses[case.call_and_validate(checks=CHECKS, timeout=120).status_code] += 1
 
@@ -127,15 +131,16 @@ def test_no_input_gets_a_500_or_a_reply_outside_the_schema(api, caplog):
         api.station(id, capacity_kw=50, max_power_kw=11, connectors=[{"id": "CP1/1"}], **station)
     for id in CARS:
         assert api.ask(0, 8, 20, id=id, station_id=id.partition("-")[0])["admitted"]
+    key_ids = [api.ok("POST", "/keys", {"name": it, "stations": [it], "role": "read"})["id"] for it in STATIONS]
     schema = schemathesis.openapi.from_url(f"{api.base_url}/openapi.json")
     operations = sorted((result.ok() for result in schema.get_all_operations()), key=turn)
     statuses = {operation.label: Counter() for operation in operations}
     for operation in operations:
         if operation.label == "DELETE /requests/{id}":
             end_all_bookings(api)
-        fuzz(operation, seen := statuses[operation.label], EXAMPLES)
+        fuzz(operation, seen := statuses[operation.label], EXAMPLES, key_ids)
         if not seen.keys() & SUCCESSES:  # a few examples seldom make a whole valid request
-            fuzz(operation, seen, 3 * EXAMPLES)
+            fuzz(operation, seen, 3 * EXAMPLES, key_ids)
     assert [label for label, seen in statuses.items() if not seen.keys() & SUCCESSES] == []
     assert [record.message for record in caplog.records if record.levelname == "ERROR"] == []
     print(f"{len(operations)} routes: {sum(statuses.values(), Counter())}")

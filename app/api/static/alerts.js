@@ -13,8 +13,11 @@ export const hasOwnWords = (type) => Object.hasOwn(TYPES, type);
 
 export const ofType = (alerts, type) => alerts.filter((it) => it.type === type);
 
-/** The ids of the requests that have an alert of this type. */
-export const named = (alerts, type) => new Set(ofType(alerts, type).map((it) => it.request_id));
+/** Gives a test of whether a request has an alert of this type. Another station may have one with the same id. */
+export function named(alerts, type) {
+  const names = new Set(ofType(alerts, type).map((it) => `${it.station_id}\n${it.request_id}`));
+  return (request) => names.has(`${request.station_id}\n${request.id}`);
+}
 
 /** How many there are of each type, the worst first. */
 export const tally = (alerts) =>

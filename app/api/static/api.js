@@ -21,17 +21,18 @@ export class Failure extends Error {
 }
 
 /** Null if there is no such thing. No id is "." or "..", which a URL would take for another path. */
-export async function getById(kind, id) {
+export async function getById(kind, id, headers) {
   if (id === "." || id === "..") return null;
-  return get(`${kind}/${encodeURIComponent(id)}`).catch((error) => {
-    if (error.status === 404 || error.status === 422) return null; // 422: nothing could have this id
+  return get(`${kind}/${encodeURIComponent(id)}`, {}, headers).catch((error) => {
+    if ([404, 409, 422].includes(error.status)) return null; // or only several elsewhere, or nothing could have this id
     throw error;
   });
 }
 
 /** Empty parameters are left out. */
-export async function get(path, query = {}) {
-  const options = { headers: authorization(), cache: "no-store", signal: AbortSignal.timeout(TIMEOUT_MS) };
+export async function get(path, query = {}, hints = {}) {
+  const headers = { ...hints, ...authorization() };
+  const options = { headers, cache: "no-store", signal: AbortSignal.timeout(TIMEOUT_MS) };
   const parameters = new URLSearchParams(Object.entries(query).filter(([, value]) => value));
   const reply = await fetch(`${path}?${parameters}`, options).catch(() => null);
   if (!reply) throw new Failure(0, "it does not answer");

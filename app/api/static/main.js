@@ -66,6 +66,7 @@ function drawEmpty() {
     `-d '${JSON.stringify(FIRST_STATION)}'`,
   ];
   fill("first-station", lines.filter(Boolean).join(" \\\n  "));
+  byId("key-limits").hidden = !apiKey.get();
   show("empty");
 }
 
@@ -95,6 +96,7 @@ function askForKey() {
 function forgetKey() {
   apiKey.forget();
   shown = null;
+  for (const pager of [choices.stations, choices.requests]) pager.rewind();
   document.title = "Ampgate";
   drawRequest(null);
   show(null);

@@ -1,7 +1,7 @@
 // Reads all that the page shows, for the choices that have been made.
 
 import { named } from "./alerts.js";
-import { LARGEST_PAGE, get, getAll, getById } from "./api.js";
+import { LARGEST_PAGE, apiKey, get, getAll, getById } from "./api.js";
 import { readCosts } from "./bill.js";
 import { hasMeters } from "./building.js";
 import { address, choices } from "./choices.js";
@@ -41,7 +41,7 @@ async function readStation(station, fleet, now, wanted) {
     get(`${path}/days`, { order: "newest", limit: DAYS }),
     getAll("requests", { station_id: station.id, status: "admitted", limit: LARGEST_PAGE }),
     search(station, local).then(async (page) => ({ ...page, items: await Promise.all(page.items.map(inItsZone)) })),
-    wanted.request && readRequest(wanted.request, inItsZone),
+    wanted.request && readRequest(wanted.request, station, inItsZone),
   ]);
   const alerts = fleet.troubled.get(station.id) ?? [];
   const lists = { days: days.items.reverse(), cars: cars.map(withPlan).map(marked), alerts, requests };
@@ -54,10 +54,10 @@ function marker(alerts) {
   const [overloading, inNeed, stalled, silent] = types.map((type) => named(alerts, type));
   return (it) => ({
     ...it,
-    mayOverload: overloading.has(it.id),
-    isInNeed: inNeed.has(it.id),
-    state: it.state ?? (stalled.has(it.id) ? "stalled" : null),
-    isUnread: silent.has(it.id) && !it.pinned,
+    mayOverload: overloading(it),
+    isInNeed: inNeed(it),
+    state: it.state ?? (stalled(it) ? "stalled" : null),
+    isUnread: silent(it) && !it.pinned,
   });
 }
 
@@ -90,8 +90,9 @@ async function readCircuit(path, now, circuit) {
   return { ...circuit, ...items[0] };
 }
 
-async function readRequest(id, complete) {
-  const record = await getById("requests", id);
+/** Other stations may use the same id, so the one that is shown settles a tie. */
+async function readRequest(id, station, complete) {
+  const record = await getById("requests", id, { "Ampgate-Station": encodeURIComponent(station.id) });
   return record ? complete(record) : { id, isMissing: true };
 }
 
@@ -106,7 +107,7 @@ async function search(station, local) {
     order: "newest",
     ...choices.requests.query,
   };
-  const key = JSON.stringify(query);
+  const key = JSON.stringify([query, apiKey.get()]);
   if (query.search && found.asked === asked && found.key === key && Date.now() < found.until) return found.page;
   const page = await get("requests", query).catch(asRefusal);
   found = { asked, key, page, until: Date.now() + SEARCH_KEPT_MS };
