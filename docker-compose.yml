@@ -1,9 +1,10 @@
 # `docker compose up` serves on http://127.0.0.1:8000. Its first start prints an API key, unless AMPGATE_API_KEY is set.
 # `docker compose --profile gateway up` also takes chargers on port 9000. See docs/gateway.md for what that needs.
+# `docker compose --profile replicas up` adds a second replica, and a proxy for both on port 8080.
 name: ampgate
 
 services:
-  ampgate:
+  ampgate: &service
     build: .
     environment:
       AMPGATE_DATABASE_URL: postgresql://ampgate@postgres/ampgate
@@ -24,7 +25,7 @@ services:
   gateway:
     build: .
     profiles: [gateway]
-    command: [ampgate, gateway, --api, "http://ampgate:8000", --host, 0.0.0.0, --port, "9000"]
+    command: [ampgate, gateway, --api, "${AMPGATE_GATEWAY_API:-http://ampgate:8000}", --host, 0.0.0.0, --port, "9000"]
     environment:
       AMPGATE_API_KEY: ${AMPGATE_API_KEY:-}
       AMPGATE_GATEWAY_UPSTREAM: ${AMPGATE_GATEWAY_UPSTREAM:-}
@@ -54,6 +55,23 @@ services:
     depends_on: [ampgate]
     init: true
     read_only: true
+    cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]
+    restart: unless-stopped
+
+  replica:
+    <<: *service
+    profiles: [replicas]
+    ports: []
+
+  proxy:
+    image: haproxy:2.8
+    profiles: [replicas]
+    volumes:
+      - ./deploy/haproxy.cfg:/usr/local/etc/haproxy/haproxy.cfg:ro
+    ports:
+      - "127.0.0.1:${AMPGATE_PROXY_PORT:-8080}:8000"
+    depends_on: [ampgate, replica]
     cap_drop: [ALL]
     security_opt: ["no-new-privileges:true"]
     restart: unless-stopped

@@ -2,8 +2,7 @@
 
 The traffic is generated, as `parking` describes. One kind of station is like the field trial's busiest, and the other
 has three times its power, and so three times the plans to renew. Calls come at random moments, not at the quarter hour.
-Each station has a long poll on its feed, and a charger confirms a plan 1 to 3 seconds after it was read. With two
-replicas, each call and each poll goes to either at random.
+Each station has a long poll on its feed, and a charger confirms a plan 1 to 3 seconds after it was read.
 
 The clock runs, and the loop is open: a call is sent when it is due, and its latency counts from then. What is measured
 is the 80 seconds around a renewal, when all stations share out the next slot at once. That happens only every 15
@@ -70,12 +69,12 @@ def run() -> None:
     most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
     morning = Morning.live(AS_IN_THE_FIELD)
-    _search("35 kW, one worker on SQLite", partial(_trial, morning, _sqlite, 1), first=250)
+    _search("35 kW, one worker on SQLite", partial(_trial, morning, _sqlite), first=250)
     with servers.postgres() as cluster:
         if cluster:
             new_database = lambda: nullcontext(cluster.new_database())  # noqa: E731
-            _search("35 kW, two replicas on PostgreSQL", partial(_trial, morning, new_database, 2), first=125)
-    _search("100 kW, one worker on SQLite", partial(_trial, Morning.live(LIVE), _sqlite, 1), first=125)
+            _search("35 kW, one worker on PostgreSQL", partial(_trial, morning, new_database), first=125)
+    _search("100 kW, one worker on SQLite", partial(_trial, Morning.live(LIVE), _sqlite), first=125)
 
 
 def _search(name: str, trial: Callable[[int], Outcome], *, first: int) -> None:
@@ -105,34 +104,34 @@ def _sqlite() -> Iterator[str]:
         yield f"sqlite:///{path}"
 
 
-def _trial(morning: Morning, database: Callable[[], AbstractContextManager[str]], replicas: int, size: int) -> Outcome:
+def _trial(morning: Morning, database: Callable[[], AbstractContextManager[str]], size: int) -> Outcome:
     with ExitStack() as stack:
         sites = morning.copy_to(url := stack.enter_context(database()), size)
         clock = stack.enter_context(servers.shifted_clock(ENDS_AT))
-        running = [stack.enter_context(clock.server(url)) for _ in range(replicas)]
-        for server in running:  # one that has been up all morning has its stations in memory
-            load.send(server.port, [site.quote(ENDS_AT) for site in sites], connections=32)
-        traffic = LiveTraffic(sites, [server.port for server in running], clock.now)
+        server = stack.enter_context(clock.server(url))
+        # One that has been up all morning has its stations in memory.
+        load.send(server.port, [site.quote(ENDS_AT) for site in sites], connections=32)
+        traffic = LiveTraffic(sites, [server.port], clock.now)
         watched = stack.enter_context(closing(Database(url)))
-        return uvloop.run(_measure(traffic, clock, watched, [server.process.pid for server in running]))
+        return uvloop.run(_measure(traffic, clock, watched, [server.process.pid]))
 
 
 async def _measure(traffic: LiveTraffic, clock: servers.ShiftedClock, database: Database, pids: list[int]) -> Outcome:
     async with asyncio.timeout(load.LONGEST_RUN_SECONDS), traffic.following():
         clock.set(START - 5)
-        while await asyncio.to_thread(_lateness, database, clock.now()):  # what fell due in the jump
+        while await asyncio.to_thread(lateness, database, clock.now()):  # what fell due in the jump
             await asyncio.sleep(0.2)
         await asyncio.sleep(START - clock.now())
         started, cpu_before, late = time.monotonic(), sum(map(servers.cpu_seconds, pids)), 0.0
         sending = asyncio.create_task(traffic.send_until(END))
         while not sending.done():
-            late = max(late, await asyncio.to_thread(_lateness, database, clock.now()))
+            late = max(late, await asyncio.to_thread(lateness, database, clock.now()))
             await asyncio.sleep(0.25)
         await sending
         cores = (sum(map(servers.cpu_seconds, pids)) - cpu_before) / (time.monotonic() - started)
         return Outcome(traffic, late, cores, sum(servers.megabytes(pid)["used"] for pid in pids))
 
 
-def _lateness(database: Database, now: float) -> float:
+def lateness(database: Database, now: float) -> float:
     with database.reading() as connection:
         return max(0, now - (stations.oldest_revision(connection) or now))

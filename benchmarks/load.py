@@ -85,15 +85,15 @@ async def _send(port: int, calls: Iterator[Call], connections: int, pause: float
     return Result(time.perf_counter() - started, latencies, sum(counts))
 
 
-async def exchange(reader: asyncio.StreamReader, writer: asyncio.StreamWriter, call: Call) -> bytes:
-    writer.write(_message(*call))
+async def exchange(reader: asyncio.StreamReader, writer: asyncio.StreamWriter, call: Call, headers: str = "") -> bytes:
+    writer.write(_message(*call, headers))
     return await _reply(reader)
 
 
-def _message(method: str, path: str, body: object) -> bytes:
+def _message(method: str, path: str, body: object, headers: str = "") -> bytes:
     content = b"" if body is None else orjson.dumps(body)
     head = f"{method} {path} HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\n"
-    return f"{head}Content-Length: {len(content)}\r\n\r\n".encode() + content
+    return f"{head}{headers}Content-Length: {len(content)}\r\n\r\n".encode() + content
 
 
 async def _reply(reader: asyncio.StreamReader) -> bytes:

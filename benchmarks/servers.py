@@ -8,6 +8,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from tests.support.postgres import Postgres, find_binaries
 from tests.support.servers import ServerProcess
@@ -49,8 +50,9 @@ class ShiftedClock:
         with self._file.open("r+b") as file:  # in place, since the servers have it mapped
             file.write(struct.pack("d", self._offset))
 
-    def server(self, database_url: str) -> ServerProcess:
-        return module_server("benchmarks.shifted_server", database_url, CLOCK_OFFSET_FILE=str(self._file))
+    def server(self, database_url: str, *flags: str, **options: Any) -> ServerProcess:
+        options["CLOCK_OFFSET_FILE"] = str(self._file)
+        return module_server("benchmarks.shifted_server", database_url, *flags, **options)
 
 
 @contextmanager
@@ -62,6 +64,15 @@ def shifted_clock(moment: float) -> Iterator[ShiftedClock]:
 
 def cpu_seconds(pid: int) -> float:
     return time.clock_gettime(~pid << 3 | 2)  # how Linux numbers the CPU clock of another process
+
+
+def family_cpu_seconds(pid: int) -> float:
+    """Of a process and its descendants, including those that have ended."""
+    try:
+        ended = sum(map(int, Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[13:15]))
+        return cpu_seconds(pid) + ended / os.sysconf("SC_CLK_TCK") + sum(map(family_cpu_seconds, _children(pid)))
+    except OSError:  # it has ended meanwhile
+        return 0
 
 
 def stolen_seconds() -> float:
@@ -80,6 +91,11 @@ def _memories(pid: int) -> Iterator[tuple[float, float]]:
         words = Path(f"/proc/{pid}/status").read_text().split()
         own, mapped = (int(words[words.index(name) + 1]) * 1024 / 1e6 for name in ("RssAnon:", "RssFile:"))
         yield own, mapped
-        for listing in Path(f"/proc/{pid}/task").glob("*/children"):
-            for child in listing.read_text().split():
-                yield from _memories(int(child))
+        for child in _children(pid):
+            yield from _memories(child)
+
+
+def _children(pid: int) -> Iterator[int]:
+    for listing in Path(f"/proc/{pid}/task").glob("*/children"):
+        with suppress(FileNotFoundError, ProcessLookupError):  # the thread may end meanwhile
+            yield from map(int, listing.read_text().split())

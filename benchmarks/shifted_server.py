@@ -13,7 +13,10 @@ from app.commands import serve
 
 def prepare_and_shift(settings, prepare=serve.prepare):
     prepare(settings)
+    shift()
 
+
+def shift():
     import app.api.main
     from app.service import _timekeeper
 
@@ -27,3 +30,5 @@ if __name__ == "__main__":  # the learner's process runs this file again, as it 
     serve.prepare = prepare_and_shift
     sys.argv[1:1] = ["serve"]
     main()
+elif "PROMETHEUS_MULTIPROC_DIR" in os.environ:  # this is one of several workers
+    shift()

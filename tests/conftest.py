@@ -7,6 +7,7 @@ from tests.support import THOROUGH, unavailable
 from tests.support.browser import browser, page  # noqa: F401 (fixtures)
 from tests.support.client import Client
 from tests.support.postgres import Postgres, find_binaries
+from tests.support.proxy import find_haproxy
 from tests.support.servers import server_in_thread
 
 settings.register_profile(
@@ -45,6 +46,11 @@ def postgres_binaries():
 def postgres(postgres_binaries):
     with Postgres(postgres_binaries) as cluster:
         yield cluster
+
+
+@pytest.fixture(scope="session")
+def haproxy():
+    return find_haproxy() or unavailable("HAProxy is not installed")
 
 
 @pytest.fixture

@@ -1,6 +1,6 @@
 """Work that falls due with time: revisions at each slot, lessons at each midnight, and erasing what is old.
 
-Every process runs all of it. The station's lock decides who does each piece, and the others find nothing to do.
+Every process runs all of it. `_duties` divides the revisions and the lessons among them.
 """
 
 import asyncio
@@ -15,7 +15,7 @@ from sqlalchemy import Connection
 
 from app.schemas.problems import Problem
 from app.schemas.views import stamp
-from app.service import _timekeeper, erasing, feed, pacing
+from app.service import _timekeeper, erasing, feed
 from app.service.learner import dismiss_process, learn_day
 from app.service.runtime import Runtime
 from app.service.writer import Turn
@@ -59,7 +59,7 @@ async def learn_due(runtime: Runtime) -> None:
     def still_due(connection: Connection) -> list[str]:
         if runtime.timekeeper.doubts(now := runtime.clock.now(connection)):
             return []
-        return [id for id, _ in lessons.due(connection, now, unclaimed=True)]
+        return runtime._duties.lessons(connection, now)
 
     has_learned = False
     while share := _share_of(await runtime.read(still_due)):
@@ -110,12 +110,8 @@ def _share_of(due: list[str]) -> list[str]:
 
 
 async def _revise_some(runtime: Runtime) -> None:
-    def query(connection: Connection) -> list[str]:
-        now = runtime.clock.now(connection)
-        return pacing.this_second(stations.revision_times(connection, now), now)
-
-    ids = await runtime.read(query)
-    await _revise_all(runtime, ids, pause=pacing.BUSY_SHARE / max(len(ids), pacing.LEAST_PER_SECOND))
+    ids, pause = await runtime.read(lambda it: runtime._duties.revisions(it, runtime.clock.now(it)))
+    await _revise_all(runtime, ids, pause=pause)
 
 
 async def _revise_all(runtime: Runtime, ids: list[str], *, pause: float = 0) -> None:
@@ -132,7 +128,7 @@ async def _revise(runtime: Runtime, station_id: str) -> None:
             turn.station(station_id)
 
     try:
-        await runtime.writer.run(use_case, station_id=station_id)
+        await runtime.writer.run(use_case, station_id=station_id, _is_chore=True)
     except (Unavailable, Problem):
         raise
     except Exception:

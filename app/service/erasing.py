@@ -98,7 +98,7 @@ async def _bring_up_to_date(runtime: Runtime, station_id: str) -> bool:
                 _bookkeeping.bill_ended(turn.unit.connection, station)
         return exists
 
-    return await runtime.writer.run(use_case, station_id=station_id)
+    return await runtime.writer.run(use_case, station_id=station_id, _is_chore=True)
 
 
 async def _erase(runtime: Runtime, batch: Batch) -> None:

@@ -15,7 +15,7 @@ from app.service.watcher import LEAST_PAUSE_SECONDS as LEAST_PAUSE_SECONDS
 from app.service.watcher import POLL_SECONDS as POLL_SECONDS
 from app.service.watcher import Entries
 from app.service.writer import no_such_station
-from app.store import _merging, _scopes, changes, stations
+from app.store import _feed_front, _merging, _scopes, changes, stations
 
 RETENTION_DAYS = 7
 LONGEST_WAIT_SECONDS = 60
@@ -64,8 +64,9 @@ def _known_to_be_empty(runtime: Runtime, cursor: str | None, station_id: str | N
 def _page(connection: Connection, cursor: str | None, station_id: str | None, limit: int) -> Page[ChangeRecord]:
     if station_id is not None and not stations.existing(connection, [station_id]):
         raise no_such_station(station_id)
-    oldest, newest = changes.span(connection)
-    after = newest if cursor == "now" else position(cursor, "cursor") if cursor else oldest
+    known = position(cursor, "cursor") if cursor and cursor != "now" else 0
+    oldest, newest, _ = _feed_front.find(connection, known)
+    after = newest if cursor == "now" else known if cursor else oldest
     if not oldest <= after <= newest:
         cause = (
             f"is older than the {RETENTION_DAYS} days that are kept" if after < oldest else "is ahead of this database"
@@ -73,8 +74,10 @@ def _page(connection: Connection, cursor: str | None, station_id: str | None, li
         remedy = "resynchronise as docs/integration.md describes"
         raise Problem(409, "cursor_expired", f"the cursor {cause}; {remedy}", field="cursor")
     if station_id is None and not _scopes.current().is_everything:
-        return _page_of(_merging.changes_after(connection, after, newest=newest, limit=limit), limit, newest)
-    return _page_of(changes.after(connection, after, station_id=station_id, limit=limit), limit, newest)
+        rows = _merging.changes_after(connection, after, newest=newest, limit=limit)
+    else:
+        rows = changes.after(connection, after, station_id=station_id, limit=limit)
+    return _page_of([row for row in rows if row.seq <= newest], limit, newest)
 
 
 def _page_of(rows: Entries, limit: int, newest: int) -> Page[ChangeRecord]:

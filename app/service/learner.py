@@ -26,10 +26,11 @@ log = logging.getLogger("ampgate.learner")
 
 async def learn_day(runtime: Runtime, station_id: str) -> bool:
     """Learn the station's oldest finished day, unless another worker is at it. False if that failed."""
+    write = partial(runtime.writer.run, station_id=station_id, _is_chore=True)
     try:
-        if assignment := await runtime.writer.run(partial(_claim, station_id), station_id=station_id):
+        if assignment := await write(partial(_claim, station_id)):
             lesson, record = await _study(runtime, assignment)
-            await runtime.writer.run(partial(_commit, assignment, lesson, record), station_id=station_id)
+            await write(partial(_commit, assignment, lesson, record))
     except DayErased:
         await runtime.write(partial(lessons.release, station_id=station_id))
     except Unavailable:

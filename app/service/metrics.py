@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping
 from functools import cache
-from itertools import islice
+from itertools import islice, product
 from typing import NamedTuple, get_args
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest, multiprocess
@@ -62,6 +62,12 @@ class Metrics:
         self.learning_failures = Counter(
             "ampgate_learning_failures", "Days that failed to be learned", registry=registry
         )
+        description = "Times that a write needed its station, by whether it was in memory"
+        loads = Counter("ampgate_station_loads", description, ["cause", "cache"], registry=registry)
+        self._loads = {
+            (is_chore, is_warm): loads.labels("background" if is_chore else "call", "warm" if is_warm else "cold")
+            for is_chore, is_warm in product((False, True), repeat=2)
+        }
         self.latency = Histogram(
             "ampgate_http_request_duration_seconds",
             "Time to answer a call",
@@ -75,6 +81,9 @@ class Metrics:
         self._decisions[decision.reason].inc()
         if decision.overruled:
             self._overrides.inc()
+
+    def _count_load(self, *, is_chore: bool, is_warm: bool) -> None:
+        self._loads[is_chore, is_warm].inc()
 
     def render(
         self, gauges: Gauges | None, *, is_database_up: bool = False, alerts: _AlertCounts | None = None

@@ -14,7 +14,9 @@ LEAST_PER_SECOND = 10
 BUSY_SHARE = 0.9  # of each second, over which its quota is spread in turn
 
 
-def this_second(due_at: Mapping[str, int], now: int) -> list[str]:
+def this_second(
+    due_at: Mapping[str, int], now: int, *, _spread: int = SPREAD_SECONDS, _least: int = LEAST_PER_SECOND
+) -> list[str]:
     """The stations to revise now. Each due time has a quota of its own, so a crowd delays nobody else.
 
     They are drawn at random, so that workers divide a crowd between them without having to agree.
@@ -24,6 +26,6 @@ def this_second(due_at: Mapping[str, int], now: int) -> list[str]:
         crowds[moment].append(id)
     chosen = []
     for moment, ids in sorted(crowds.items(), key=lambda crowd: len(crowd[1])):
-        quota = max(LEAST_PER_SECOND, math.ceil(len(ids) / max(1, moment + SPREAD_SECONDS - now)))
+        quota = max(_least, math.ceil(len(ids) / max(1, moment + _spread - now)))
         chosen += random.sample(ids, min(len(ids), quota))
     return chosen

@@ -12,6 +12,7 @@ import anyio
 from sqlalchemy import Connection
 
 from app.schemas.problems import Problem
+from app.service._duties import Duties
 from app.service._startup import Startup
 from app.service.clock import Clock
 from app.service.metrics import Metrics
@@ -32,7 +33,8 @@ class Runtime:
 
     def __init__(self, database: Database, clock: Clock, *, retention_days: float | None = None) -> None:
         self.database, self.clock, self.metrics = database, clock, Metrics()
-        self.writer = Writer(database, clock, self._announce)
+        self.writer = Writer(database, clock, self._announce, _metrics=self.metrics)
+        self._duties = Duties(self.writer._id)
         self.timekeeper = self.writer.timekeeper
         self.published = asyncio.Event()  # set, and replaced, whenever this process adds to the feed of changes
         self.watcher = Watcher(self)
@@ -101,7 +103,8 @@ class Runtime:
 
     async def _take_back(self, station_id: str) -> None:
         try:
-            await self.writer.run(lambda _: None, station_id=station_id)  # the writer does it before any use case
+            # The writer does it before any use case.
+            await self.writer.run(lambda _: None, station_id=station_id, _is_chore=True)
         except (Unavailable, Problem):
             raise
         except Exception:

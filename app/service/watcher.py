@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 from sqlalchemy import Connection, Row
 
-from app.store import _scopes, changes, facts, stations
+from app.store import _feed_front, _scopes, changes, stations
 from app.store._scopes import Scope
 from app.store.database import Unavailable
 
@@ -57,7 +57,9 @@ class _Sight(NamedTuple):
 
     oldest: int
     newest: int
-    entries: Entries
+    through: int  # how far it read
+    last: dict[str, int]  # of each station that has new entries, the newest last
+    entries: Entries  # only of the stations that were followed when it began
     missing: set[str]  # stations that polls named, and that do not exist
     last_removal: str | None
 
@@ -136,7 +138,8 @@ class Watcher:
     async def _look_and_pause(self) -> None:
         published, head = self._runtime.published, self._head
         named = [self._unchecked.pop() for _ in range(min(len(self._unchecked), CHECKED_AT_ONCE))]
-        self._take_in(sight := await self._runtime.read(partial(_look, head, named), may_refuse=False))
+        look = partial(_look, head, named, frozenset(self._polls))
+        self._take_in(sight := await self._runtime.read(look, may_refuse=False))
         if sight.last_removal != self._last_removal:
             self._last_removal = sight.last_removal
             self._unchecked.update(topic for topic in self._polls if isinstance(topic, str))
@@ -157,14 +160,21 @@ class Watcher:
             return
         self._end(self._open_polls(sight.missing), should_read=True)
         self._since = max(self._since, sight.oldest)
-        self._head = sight.entries[-1].seq if len(sight.entries) == ENTRIES_AT_ONCE else sight.newest
-        for entry in sight.entries:
-            self._last.pop(entry.station_id, None)
-            self._last[entry.station_id] = entry.seq
+        self._wake_latecomers(sight)
+        self._head = sight.through
+        for station_id, seq in sight.last.items():
+            self._last.pop(station_id, None)
+            self._last[station_id] = seq
         for topic, entries in _by_topic(sight.entries, self._polls).items():
             for poll in self._open_polls([topic]):
                 if unseen := [entry for entry in entries if entry.seq > poll.after]:
                     poll.outcome.set_result(Waited(self._head, False, unseen))
+
+    def _wake_latecomers(self, sight: _Sight) -> None:
+        """A poll that began during the look has to read for itself. Call this before the head moves."""
+        unread = sight.last.keys() - {entry.station_id for entry in sight.entries}
+        scopes = [scope for scope in _scopes_among(self._polls) if any(id in scope for id in unread)] if unread else []
+        self._end(self._open_polls([*unread, *scopes]), should_read=True)
 
     def _open_polls(self, topics: Iterable[_Topic]) -> list[_Poll]:
         return [poll for topic in topics for poll in self._polls.get(topic, ()) if not poll.outcome.done()]
@@ -176,9 +186,13 @@ class Watcher:
                 poll.outcome.set_result(Waited(max(poll.after, self._head), should_read))
 
 
+def _scopes_among(topics: Iterable[_Topic]) -> list[Scope]:
+    return [topic for topic in topics if isinstance(topic, Scope)]
+
+
 def _by_topic(entries: Entries, followed: Iterable[_Topic]) -> dict[_Topic, list[Row[Any]]]:
     news: dict[_Topic, list[Row[Any]]] = defaultdict(list)
-    scopes = [topic for topic in followed if isinstance(topic, Scope)] if entries else []
+    scopes = _scopes_among(followed) if entries else []
     for entry in entries:
         id = entry.station_id
         for topic in (id, *(scope for scope in scopes if id in scope)):
@@ -191,8 +205,13 @@ def _rounded(seconds: float) -> float:
     return seconds - (time.monotonic() + seconds) % GROUP_SECONDS if seconds > 20 * GROUP_SECONDS else seconds
 
 
-def _look(head: int, named: Collection[str], connection: Connection) -> _Sight:
-    oldest, newest = changes.span(connection)
-    entries = changes.after(connection, head, station_id=None, limit=ENTRIES_AT_ONCE) if newest > head else ()
+def _look(head: int, named: Collection[str], followed: Collection[_Topic], connection: Connection) -> _Sight:
+    """It reads only the plans that are waited for, or each replica would pay for those of all the others."""
+    oldest, newest, last_removal = _feed_front.find(connection, head)
+    through = min(newest, head + ENTRIES_AT_ONCE)
+    last = changes._last_by_station(connection, head, through) if through > head else {}
+    scopes = _scopes_among(followed) if last else []
+    wanted = [id for id in last if id in followed or any(id in scope for scope in scopes)]
+    entries = changes._between(connection, head, through, wanted) if wanted else ()
     missing = set(named) - stations.existing(connection, named)
-    return _Sight(oldest, newest, entries, missing, facts.get(connection, "last_station_removal"))
+    return _Sight(oldest, newest, through, last, entries, missing, last_removal)

@@ -16,7 +16,8 @@ from app.service import _bookkeeping
 from app.service._addresses import ANYWHERE, Address
 from app.service._timekeeper import Timekeeper
 from app.service.clock import Clock
-from app.store import _rewinding, _scopes, bookings
+from app.service.metrics import Metrics
+from app.store import _replicas, _rewinding, _scopes, bookings
 from app.store._timeline import TOLERANCE_SECONDS
 from app.store.database import Database, Deadlock, Unavailable
 from app.store.stations import StoredStation
@@ -61,6 +62,7 @@ class _Job:
     request_id: str | None
     future: asyncio.Future[Any]
     address: Address = ANYWHERE
+    is_chore: bool = False
     queued_at: float = field(default_factory=time.monotonic)
     result: Any = None
     error: Exception | None = None
@@ -69,7 +71,10 @@ class _Job:
 class Writer:
     """One thread does all of a process's deciding, so the event loop never waits for a lock or a disk."""
 
-    def __init__(self, database: Database, clock: Clock, on_publish: Callable[[], None]) -> None:
+    def __init__(
+        self, database: Database, clock: Clock, on_publish: Callable[[], None], *, _metrics: Metrics | None = None
+    ) -> None:
+        self._id, self._metrics = _replicas.new_id(), _metrics or Metrics()
         self._database, self._clock, self._on_publish = database, clock, on_publish
         self._cache, self.timekeeper = Cache(), Timekeeper(database, clock)
         self._loop, self._thread = asyncio.get_running_loop(), ThreadPoolExecutor(1, "writer")
@@ -84,17 +89,19 @@ class Writer:
         station_id: str | None,
         request_id: str | None = None,
         _address: Address = ANYWHERE,
+        _is_chore: bool = False,
     ) -> T:
         """Run a use case under its station's lock. The result is returned only once it is on disk.
 
-        With no `station_id`, the station is that of the request, as its address finds it.
+        With no `station_id`, the station is that of the request, as its address finds it. Unless it is a chore, which
+        no caller asked for, this process becomes the station's owner.
         """
         if station_id is not None and station_id not in _scopes.current():
             raise no_such_station(station_id)
         if len(self._waiting) >= MOST_WAITING:
             raise _overloaded()
         future: asyncio.Future[T] = self._loop.create_future()
-        self._waiting.append(_Job(use_case, station_id, request_id, future, _address))
+        self._waiting.append(_Job(use_case, station_id, request_id, future, _address, _is_chore))
         if self._draining is None or self._draining.done():
             self._draining = self._loop.create_task(self._drain(), context=contextvars.Context())  # in no one's scope
         return await future
@@ -179,8 +186,8 @@ class Writer:
 
     def _open(self, connection: Connection, jobs: Sequence[_Job]) -> Turn:
         """Lock the jobs' stations. One that a wrong clock has taken ahead is first taken back."""
-        ids, holders = _stations_of(connection, jobs)
-        request_ids = {job.request_id for job in jobs if job.request_id}
+        placed, holders = _stations_of(connection, jobs)
+        ids, request_ids = {id for id, _ in placed}, {job.request_id for job in jobs if job.request_id}
         unit = Unit(connection, self._cache, station_ids=ids, request_ids=request_ids, _holders=holders)
         now = self._clock.now(connection)
         ahead = [it.id for it in map(unit.station, ids) if it and it.live.now > now + TOLERANCE_SECONDS]
@@ -188,17 +195,27 @@ class Writer:
             for id in ahead:
                 _rewinding.rewind(connection, id, now)
             unit = Unit(connection, self._cache, station_ids=ids, request_ids=request_ids)
+        for id, job in placed:
+            self._note_use(unit, id, is_chore=job.is_chore)
         return Turn(unit, now, punctual=self._clock.manual)
 
+    def _note_use(self, unit: Unit, station_id: str, *, is_chore: bool) -> None:
+        if station := unit.station(station_id):
+            self._metrics._count_load(is_chore=is_chore, is_warm=station_id not in unit._cold)
+            if not is_chore:
+                station._owner = self._id
 
-def _stations_of(connection: Connection, jobs: Sequence[_Job]) -> tuple[set[str], dict[str, list[bookings._Holder]]]:
-    """Which to lock, and who holds the ids that were looked up for that. An id that may be new needs a later look."""
-    ids = {job.station_id for job in jobs if job.station_id is not None}
-    unplaced = [(job.request_id, job.address) for job in jobs if job.station_id is None and job.request_id]
+
+def _stations_of(
+    connection: Connection, jobs: Sequence[_Job]
+) -> tuple[list[tuple[str, _Job]], dict[str, list[bookings._Holder]]]:
+    """Each job's station, and who holds the ids that were looked up for that. A new id needs a later look."""
+    placed = [(job.station_id, job) for job in jobs if job.station_id is not None]
+    unplaced = [(job.request_id, job) for job in jobs if job.station_id is None and job.request_id]
     holders = bookings._holders_of(connection, {id for id, _ in unplaced})
-    ids.update(station_id for id, address in unplaced for station_id in address.among(holders[id])[:1])
+    placed += [(station_id, job) for id, job in unplaced for station_id in job.address.among(holders[id])[:1]]
     submitted = {job.request_id for job in jobs if job.station_id is not None}
-    return ids, {id: found for id, found in holders.items() if id not in submitted}
+    return placed, {id: found for id, found in holders.items() if id not in submitted}
 
 
 def _overloaded() -> Problem:

@@ -90,6 +90,8 @@ class Database:
         with self._connected() as connection:
             connection.exec_driver_sql("BEGIN" if self.is_sqlite else "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
             yield connection
+            if not self.is_sqlite:
+                connection.commit()  # after a rollback, psycopg would have every statement planned afresh
 
     def check_reached_since(self, queued_at: float) -> None:
         """Refuse work that queued, by `time.monotonic`, behind work which found the database silent or out of reach."""

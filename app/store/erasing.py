@@ -110,7 +110,7 @@ def _batch(connection: Connection, station_id: str, *wanted: ColumnElement[bool]
     query = select(requests.c.id, requests.c.asked_at).where(*wanted)
     if not (rows := connection.execute(query.where(_is_over_at(station_id)).limit(ROWS_AT_ONCE)).all()):
         return None
-    ids, (_, seen) = [row.id for row in rows], changes.span(connection)
+    ids, seen = [row.id for row in rows], changes._last_of(connection, station_id)
     return Batch(
         station_id, ids, _entries(connection, station_id, ids, after=0), seen, max(row.asked_at for row in rows)
     )

@@ -48,6 +48,7 @@ class StoredStation:
     learned_until: int
     _billing: Billing | None = None
     _memo: Memo | None = None
+    _owner: int | None = None
 
 
 def new_version() -> int:
@@ -169,6 +170,5 @@ def _station_from(
         building=_other_loads.building_from(row.building),
         market=_billing.market_from(connection, row, bookings),
     )
-    return StoredStation(
-        row.id, row.version, settings, live, row.learn_at, row.learned_until, _billing.billing_from(row)
-    )
+    learning = row.learn_at, row.learned_until
+    return StoredStation(row.id, row.version, settings, live, *learning, _billing.billing_from(row), _owner=row.owner)

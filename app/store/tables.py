@@ -51,6 +51,7 @@ stations = Table(
     Column("stale_since", BigInteger),
     Column("billed_until", BigInteger),  # null unless it has had a tariff, and likewise the next
     Column("billing", Document),  # the peak that its month has paid for, and how far its accounts have been kept
+    Column("owner", Integer),  # the process that last wrote it for a caller, to which its background work falls
     Index("ix_stations_stale", "stale_since", sqlite_where=_IS_STALE, postgresql_where=_IS_STALE),
     Index("ix_stations_by_bytes", text('id COLLATE "C"')).ddl_if(dialect="postgresql"),  # for the prefixes of a scope
 )

@@ -84,6 +84,7 @@ class Unit:
         self._stations: dict[str, StoredStation] = {}
         self._as_loaded: dict[str, _Snapshot] = {}
         self._new: dict[_Key, tuple[Booking, str]] = {}  # each with the mark of its scope
+        self._cold: set[str] = set()  # stations that had to be loaded
         self.published = False
         self.lock(station_ids)
         self._stored = {
@@ -104,6 +105,7 @@ class Unit:
                 self._adopt(cached)
             else:
                 stale.append(id)
+        self._cold.update(stale)
         for station in stations.load(self.connection, stale) if stale else ():
             self._adopt(station)
 
@@ -228,6 +230,7 @@ def _next_station_row(station: StoredStation) -> dict[str, Any]:
     station.version, pledges = stations.new_version(), station.live.pledges
     return {
         "version": station.version,
+        "owner": station._owner,
         "as_of": station.live.now,
         "settled_at": station.live.settled_at or None,
         "pledges": pledges._asdict() if pledges else None,

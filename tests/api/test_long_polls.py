@@ -7,7 +7,7 @@ from contextlib import closing
 import pytest
 
 from app.service import feed, runtime, watcher
-from app.store import changes
+from app.store import _feed_front, changes
 from app.store.database import Database, Unavailable
 from tests.support.client import Client
 from tests.support.servers import eventually, server_in_thread
@@ -99,6 +99,16 @@ def test_a_poll_that_joins_others_is_still_checked(api, database_url, poll):
     assert ids(quiet) == ["later"], "it has missed nothing, though the cursor that it started with has expired"
 
 
+@pytest.mark.parametrize("station_id", ["depot", None])
+def test_a_poll_that_began_too_late_for_its_plans_to_be_fetched_reads_them_itself(api, poll, monkeypatch, station_id):
+    look = watcher._look
+    monkeypatch.setattr(watcher, "_look", lambda head, named, _, connection: look(head, named, (), connection))
+    api.station()
+    (call,) = poll(station_id)
+    api.ask(0, 1, 1, id="car")
+    assert ids(call) == ["car"]
+
+
 def test_bad_parameters_are_named_and_unknown_ones_ignored(api):
     for name, value in [("wait", 61), ("wait", "nan"), ("limit", 0), ("station_id", ""), ("cursor", "x")]:
         assert api.problem(422, "GET", "/changes", **{"wait": 1, name: value})["field"] == name
@@ -114,13 +124,13 @@ def test_polls_that_start_and_wake_together_stay_within_the_bound_on_reads(api, 
 
 
 def test_an_outage_is_reported_to_waiting_polls_and_leaves_nothing_broken(api, poll, monkeypatch):
-    def out_of_reach(_):
+    def out_of_reach(*_):
         raise Unavailable("out of reach")
 
     api.station()
     (during,) = poll("depot")
     with monkeypatch.context() as outage:
-        outage.setattr(changes, "span", out_of_reach)
+        outage.setattr(_feed_front, "find", out_of_reach)
         assert during.result().json()["code"] == "database_unavailable"
     (after,) = poll("depot")
     api.ask(0, 1, 1, id="car")

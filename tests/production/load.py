@@ -44,20 +44,20 @@ def in_background(*callers):
                 future.result()
 
 
-def answer(url, request):
+def answer(url, request, headers=None):
     """Post as a backend would: again after each 503."""
 
     def attempt():
         reply = client.post("/requests", json=request)
         return reply.status_code != 503 and reply
 
-    with Client(url) as client:
+    with Client(url, headers=headers) as client:
         return eventually(attempt)
 
 
 class Load:
-    def __init__(self, stations):
-        self.stations = stations
+    def __init__(self, stations, headers=None):
+        self.stations, self._headers = stations, headers
         self.answered = {}  # id: record
         self.in_doubt = {}  # id: body, for calls that got a 503 or no reply
         self.refusals = []
@@ -75,18 +75,18 @@ class Load:
             self._note(*self.in_doubt.popitem(), url)
 
     def _note(self, id, request, url):
-        reply = answer(url, request)
+        reply = answer(url, request, self._headers)
         assert reply.is_success, reply.text
         self.answered[id] = reply.json()
 
     def _call(self, url, seed, stop):
         dice = random.Random(seed)
-        with Client(url) as client:
+        with Client(url, headers=self._headers) as client:
             for number in range(MOST_CALLS):
                 request = self._request(dice, f"{seed}-{number}")
                 self.in_doubt[request["id"]] = request
                 try:
-                    reply = client.post("/requests", json=request)
+                    reply = client.post("/requests", json=request, headers={"Ampgate-Station": request["station_id"]})
                 except httpx.TransportError:
                     return
                 if reply.status_code == 503:

@@ -129,10 +129,19 @@ def test_the_compose_file_follows_the_compose_specification(tmp_path):
     assert "'depends'" in python(*validator, misspelled).stdout
 
 
-def test_compose_publishes_only_the_service_and_the_gateway_and_by_default_only_on_loopback():
+def test_compose_publishes_only_the_service_the_gateway_and_the_proxy_and_by_default_only_on_loopback():
     services = yaml.safe_load(COMPOSE.read_text())["services"]
     published = [re.sub(r"\$\{\w+:-(.*?)}", r"\1", port) for it in services.values() for port in it.get("ports", [])]
-    assert published == [f"127.0.0.1:{port}:{port}" for port in dict(instructions())["EXPOSE"].split()]
+    exposed = [f"127.0.0.1:{port}:{port}" for port in dict(instructions())["EXPOSE"].split()]
+    assert published == [*exposed, "127.0.0.1:8080:8000"]
+
+
+def test_the_proxy_of_the_compose_file_leads_to_its_replicas():
+    services = yaml.safe_load(COMPOSE.read_text())["services"]
+    configuration = (ROOT / services["proxy"]["volumes"][0].partition(":")[0]).read_text()
+    names = re.findall(r"(?m)^ +server \S+ (\w+):8000", configuration)
+    assert names == services["proxy"]["depends_on"]
+    assert [services[name]["environment"] for name in names] == [services["ampgate"]["environment"]] * 2
 
 
 def test_the_build_context_has_what_the_dockerfile_copies_and_no_data():

@@ -1,12 +1,17 @@
+import random
+import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import ExitStack, closing, contextmanager
 
 import pytest
 from sqlalchemy import insert, text
+from sqlalchemy.exc import OperationalError
 
-from app.store import changes, tables
+from app.service import feed, watcher
+from app.store import _feed_front, _scopes, changes, tables
 from app.store.database import Database
 from app.store.migrate import migrate
+from tests.support import THOROUGH
 from tests.support.servers import eventually
 
 
@@ -19,9 +24,9 @@ def append_without_the_lock(connection, rows):
     connection.execute(insert(tables.changes), rows)
 
 
-def publish(database, *entries, append=changes.append):
+def publish(database, *entries):
     with database.writing() as connection:
-        append(connection, entries)
+        changes.append(connection, entries)
 
 
 def follow(database, seen):
@@ -35,31 +40,127 @@ def someone_waits(database):
         return connection.scalar(text("SELECT count(*) FROM pg_locks WHERE NOT granted"))
 
 
+@pytest.fixture
+def on_postgres(postgres):
+    with closing(Database(postgres.new_database())) as database:
+        migrate(database)
+        yield database
+
+
+def lane_of(connection):
+    return connection.scalar(text("SELECT pg_backend_pid()")) % _feed_front.LANES
+
+
+@contextmanager
+def writing_beside(database, other):
+    """A transaction in another lane than that of this connection."""
+    with ExitStack() as stack:
+        while lane_of(connection := stack.enter_context(database.writing())) == lane_of(other):
+            pass
+        yield connection
+
+
+def page_after(database, cursor):
+    with database.reading() as connection:
+        connection.exec_driver_sql("SET lock_timeout = 0")
+        page = feed._page(connection, cursor, None, 10)
+    return [it["request_id"] for it in page["items"]], page["next_cursor"]
+
+
+def sight_after(database, cursor):
+    with database.reading() as connection:
+        connection.exec_driver_sql("SET lock_timeout = 0")
+        sight = watcher._look(int(cursor), (), {_scopes.EVERYTHING}, connection)
+    return [it.request_id for it in sight.entries], str(sight.through)
+
+
+readers = pytest.mark.parametrize("read", [page_after, sight_after])
+
+
+@readers
 @pytest.mark.parametrize(
-    ("append", "expected"),
+    ("append", "commits", "expected"),
     [
-        pytest.param(changes.append, ["slow", "quick"], id="lock on"),
-        pytest.param(append_without_the_lock, ["quick"], id="control: lock off"),
+        pytest.param(changes.append, True, ["slow", "quick"], id="lock on"),
+        pytest.param(changes.append, False, ["quick"], id="rolled back"),
+        pytest.param(append_without_the_lock, True, ["quick"], id="control: lock off"),
     ],
 )
-def test_only_the_lock_keeps_a_follower_from_skipping_a_slow_commit(postgres, append, expected):
-    with closing(Database(postgres.new_database())) as database, ThreadPoolExecutor() as pool:
-        migrate(database)
-        with database.writing() as slow:
-            append(slow, [entry("slow")])
-            quick = pool.submit(publish, database, entry("quick"), append=patiently(append))
-            eventually(lambda: quick.done() or someone_waits(database))
-            seen = follow(database, [])
-        quick.result()
-        assert [row.request_id for row in follow(database, seen)] == expected
+def test_only_the_lock_keeps_a_follower_from_skipping_a_slow_commit(on_postgres, read, append, commits, expected):
+    with ThreadPoolExecutor() as pool, on_postgres.writing() as slow:
+        append(slow, [entry("slow")])
+        with writing_beside(on_postgres, slow) as quick:  # it does not wait for the slow one
+            append(quick, [entry("quick")])
+        reading = pool.submit(read, on_postgres, "0")
+        eventually(lambda: reading.done() or someone_waits(on_postgres))
+        slow.commit() if commits else slow.rollback()
+    seen, cursor = reading.result()
+    assert seen + read(on_postgres, cursor)[0] == expected
 
 
-def patiently(append):
-    def wait_and_append(connection, rows):
-        connection.exec_driver_sql("SET LOCAL lock_timeout = 0")
-        append(connection, rows)
+@readers
+def test_a_reader_that_has_waited_stops_before_the_gaps_that_opened_meanwhile(on_postgres, read, monkeypatch):
+    with on_postgres.writing() as connection:
+        changes.append(connection, [entry("rolled back")])
+        connection.rollback()
+    publish(on_postgres, entry("first"))
+    await_writers = _feed_front._await_writers
 
-    return wait_and_append
+    def await_and_be_overtaken(connection):
+        await_writers(connection)
+        changes.append(slow, [entry("slow")])
+        with writing_beside(on_postgres, slow) as quick:
+            changes.append(quick, [entry("quick")])
+
+    with on_postgres.writing() as slow, monkeypatch.context() as patch:
+        patch.setattr(_feed_front, "_await_writers", await_and_be_overtaken)
+        assert read(on_postgres, "0") == (["first"], "2")
+    assert read(on_postgres, "2") == (["slow", "quick"], "4")
+
+
+@readers
+def test_a_reader_does_not_wait_for_a_writer_that_has_left_no_gap(on_postgres, read):
+    publish(on_postgres, entry("done"))
+    with on_postgres.writing() as slow:
+        changes.append(slow, [entry("slow")])
+        assert read(on_postgres, "0") == (["done"], "1")
+
+
+def test_a_reader_that_gives_up_waiting_keeps_no_lock(on_postgres):
+    with on_postgres.writing() as stuck:
+        changes.append(stuck, [entry("stuck")])
+        with writing_beside(on_postgres, stuck) as quick:
+            changes.append(quick, [entry("quick")])
+        with on_postgres.reading() as connection:
+            connection.exec_driver_sql("SET LOCAL lock_timeout = 1")
+            with pytest.raises(OperationalError, match="lock timeout"):
+                _feed_front.find(connection, 0)
+            assert connection.invalidated
+            connection.rollback()
+    assert page_after(on_postgres, "0") == (["stuck", "quick"], "2")
+
+
+@readers
+def test_followers_miss_nothing_while_writers_race_and_roll_back(on_postgres, read):
+    def write(seed):
+        dice = random.Random(seed)
+        for number in range(2000 if THOROUGH else 40):
+            with on_postgres.writing() as connection:
+                changes.append(connection, [entry(f"{seed}-{number}")] * dice.randint(1, 3))
+                time.sleep(dice.random() / 200)
+                if dice.random() < 0.1:
+                    connection.rollback()
+
+    seen, cursor, is_over = [], "0", False
+    with ThreadPoolExecutor(6) as pool:
+        writers = [pool.submit(write, seed) for seed in range(6)]
+        while not is_over:
+            is_quiet, before = all(it.done() for it in writers), cursor
+            news, cursor = read(on_postgres, cursor)
+            seen, is_over = seen + news, is_quiet and cursor == before
+    assert [it.exception() for it in writers] == [None] * 6
+    with on_postgres.reading() as connection:
+        assert seen == [it.request_id for it in changes.after(connection, 0, station_id=None, limit=10**6)]
 
 
 def prune(database, written_before):

@@ -49,6 +49,10 @@ class Postgres:
         self.stop()
         shutil.rmtree(self.folder)
 
+    @property
+    def pid(self):
+        return int((self.folder / "data/postmaster.pid").read_text().split()[0])
+
     def start(self):
         options = f"-p {self.port} -c listen_addresses=127.0.0.1 -c unix_socket_directories={self.folder}"
         self._run("pg_ctl", "start", "--wait", "--log", self.folder / "log", "-o", options)
@@ -68,8 +72,7 @@ class Postgres:
     @contextmanager
     def paused(self):
         """All of its processes, as when its machine freezes but the network still takes packets."""
-        first = int((self.folder / "data/postmaster.pid").read_text().split()[0])
-        os.kill(first, signal.SIGSTOP)
+        os.kill(first := self.pid, signal.SIGSTOP)
         children = list(map(int, Path(f"/proc/{first}/task/{first}/children").read_text().split()))
         try:
             _signal(children, signal.SIGSTOP)
