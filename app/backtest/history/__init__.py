@@ -7,8 +7,8 @@ The work runs in four steps, each of which stops with a `HistoryError` rather th
 3. `times` and `energy` read those columns, settling each convention from the whole column.
 4. `reader` keeps the usable sessions and accounts for every other row.
 
-Columns are chosen from about the first 2,000 rows and 1,000 columns of one sheet. Two that are equally good and differ
-make a question. Plugging in and out is preferred to the start and end of charging, and an exact energy to a rounded one.
+Columns are chosen from about the first 2,000 rows and 1,000 columns of one sheet. If two are equally good and differ,
+the user is asked. Plugging in and out is preferred to the start and end of charging, and exact energy to rounded.
 
 Meter readings may be in Wh or kWh, which the size of their differences decides. A row is skipped as `meter_jumped` if
 it rose by over 1,000 kWh and ten times the median session, or by over 150 kWh from a first reading of 0 that most
