@@ -21,7 +21,7 @@ def at_once(booking: Booking, energy: int) -> Draw:
     """Had it drawn this energy at its full power from its arrival."""
     start, watts = max(booking.request.arrival, booking.request.asked_at), booking.request.power.most
     end = start - (-energy // watts)
-    return _first(_by_quarter([Period(start, end, watts)], start, end), energy)
+    return first(_by_quarter([Period(start, end, watts)], start, end), energy)
 
 
 def drawn_before(old: Booking, new: Booking) -> Drawn | None:
@@ -40,7 +40,7 @@ def _unmetered(booking: Booking, until: int) -> Draw:
     if booking.intake and booking.intake.share < 1:
         draw = _scaled(draw, round(booking.intake.share * sum(draw.values())))
     lacking = joules(booking.request.energy_kwh) - metered
-    return _first(draw, lacking) if 0 < lacking < sum(draw.values()) else draw
+    return first(draw, lacking) if 0 < lacking < sum(draw.values()) else draw
 
 
 def _metered(booking: Booking) -> Draw:
@@ -48,7 +48,7 @@ def _metered(booking: Booking) -> Draw:
     draw, offer = drawn.draw(), _by_quarter(booking.schedule, drawn.at, until)
     more, offered = total - sum(drawn.joules), sum(offer.values())
     if more <= 0:  # it is less if a doubtful reading has been put right
-        return _first(draw, total)
+        return first(draw, total)
     if more <= offered:
         return add(draw, _scaled(offer, more) if _went_on(booking) else _until_full(booking, offer, more))
     add(draw, offer)
@@ -68,14 +68,14 @@ def _until_full(booking: Booking, offer: Draw, energy: int) -> Draw:
     offered_before = energy_between(booking.schedule, 0, drawn.at)
     pace = min(1.0, sum(drawn.joules) / offered_before) if drawn.joules and offered_before >= LEAST_SAMPLE else 1.0
     usual = round(pace * sum(offer.values()))
-    return _scaled(offer, energy) if energy >= KEEPING_UP * usual else _first(_scaled(offer, usual), energy)
+    return _scaled(offer, energy) if energy >= KEEPING_UP * usual else first(_scaled(offer, usual), energy)
 
 
 def _caught_up(booking: Booking, draw: Draw, energy: int) -> Draw:
     """A coarse or frozen counter shows energy late. It belongs where the car last seemed to fall behind its plan."""
     planned = _by_quarter(booking.schedule, 0, booking.reading.at if booking.reading else 0)
     behind = {quarter: max(0, offered - draw.get(quarter, 0)) for quarter, offered in planned.items()}
-    return _first(behind, energy, backward=True)
+    return first(behind, energy, backward=True)
 
 
 def _beyond_plan(booking: Booking, pattern: Draw, energy: int) -> Draw:
@@ -110,7 +110,7 @@ def _scaled(draw: Draw, energy: int) -> Draw:
     return scaled
 
 
-def _first(draw: Draw, energy: int, *, backward: bool = False) -> Draw:
+def first(draw: Draw, energy: int, *, backward: bool = False) -> Draw:
     """The earliest part of it that has this much energy, or else the latest."""
     part = {}
     for quarter in sorted(draw, reverse=backward):

@@ -10,7 +10,7 @@ from app.charging._tariff import Tariff, month_around
 from app.charging._thrift import Thrift, target_at
 from app.charging.engine.book import HABIT, NEVER
 from app.charging.records import Records
-from app.charging.terms import Terms
+from app.charging.terms import LEAST_AMPS, Terms
 
 HOUR = 3600
 HAIR = 0.03  # of the usual cost of a kWh
@@ -47,6 +47,8 @@ class Supply:
             slots["surplus"], slots["likely_surplus"] = (-present).clip(0), (-likely).clip(0)
         if self.has_target:
             targets = self._targets(starts)
+            if other and other.until == NEVER and not other.known:  # a stale meter never means no power at all
+                present = np.minimum(present, targets - LEAST_AMPS * self.terms.volts * self.terms.phases)
             slots["whole_capacity"], slots["whole_windfall"] = slots["capacity"], slots["windfall"]
             slots["may_promise"], slots["may_lend"] = np.clip([targets - highest, targets - present], 0, 2**31 - 1)
 

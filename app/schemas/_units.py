@@ -1,4 +1,4 @@
-"""Warnings about figures that look like W or Wh. A port or a depot of lorries may mean them, so none is refused."""
+"""Warnings about figures that look mistaken, such as W for kW. A depot of lorries may mean them, so none is refused."""
 
 from collections.abc import Mapping
 from typing import TypeVar, cast
@@ -39,7 +39,7 @@ def of_station(station: StationSettings) -> list[str]:
     ]
     for index, circuit in enumerate(station.circuits):
         warnings += _above(f"circuits.{index}.max_kw", circuit.max_kw, 2 * station.capacity_kw)
-    return warnings
+    return warnings + _of_tariff(station)
 
 
 def of_limits(body: CapacityLimits, station: StationSettings) -> list[str]:
@@ -49,6 +49,22 @@ def of_limits(body: CapacityLimits, station: StationSettings) -> list[str]:
         for index, limit in enumerate(body.limits)
         for warning in _above(f"limits.{index}.capacity_kw", limit.capacity_kw, 2 * station.capacity_kw)
     ]
+
+
+def _of_tariff(station: StationSettings) -> list[str]:
+    """Settings under which cars would wait for ever."""
+    if not (tariff := station.tariff):
+        return []
+    warnings, least_kw = [], max(station.power().least, 1) / 1000
+    cheapest = tariff.per_kwh + min([0, *(period.per_kwh for period in tariff.periods)])
+    if cheapest > station.min_value_per_kwh:
+        warnings.append(
+            f"min_value_per_kwh: is below the tariff's lowest cost of {cheapest:g}, so a driver who names no value "
+            "gets no energy from the grid beyond starter_kwh"
+        )
+    if tariff.peak_target_kw is not None and tariff.peak_target_kw < least_kw:
+        warnings.append("tariff.peak_target_kw: is too low for even one car to charge from the grid")
+    return warnings
 
 
 def _of_power(min_kw: float, max_kw: float | None, capacity_kw: float) -> list[str]:

@@ -8,7 +8,6 @@ from sqlalchemy import Connection
 
 from app.charging import _placing, _rates
 from app.charging._drawn import Draw, add
-from app.charging._other_load import QUARTER
 from app.charging._tariff import Market, Tariff, month_around
 from app.charging._thrift import Thrift, target_at
 from app.charging.booking import Booking
@@ -66,8 +65,8 @@ def bill(accounts: Accounts, moment: int, market: Market, thrift: Thrift | None)
 def _used_between(accounts: Accounts, start: int, end: int) -> Usage:
     total = _usage.drawn_between(accounts.connection, accounts.station_id, start, end)
     for booking in accounts.open().bookings.values():
-        total.add(Usage.of(booking, _placing.draw_of(booking, accounts.now)))
-    return Usage(*({at: energy for at, energy in it.items() if start <= at * QUARTER < end} for it in total))
+        total.add(Usage.of(booking, _placing.draw_of(booking, accounts.now)).between(start, end))
+    return total
 
 
 def _target(accounts: Accounts, market: Market, thrift: Thrift | None) -> int | None:

@@ -29,6 +29,13 @@ class Usage(NamedTuple):
     def of(cls, booking: Booking, draw: Draw) -> "Usage":
         return cls(draw, _placing.at_once(booking, sum(draw.values())))
 
+    def between(self, start: int, end: int) -> "Usage":
+        """What was drawn between these times, and when that same energy would have come at once."""
+        drawn = {quarter: energy for quarter, energy in self.drawn.items() if start <= quarter * QUARTER < end}
+        earlier = sum(energy for quarter, energy in self.drawn.items() if quarter * QUARTER < start)
+        at_once = _placing.first(self.at_once, earlier + sum(drawn.values()))
+        return Usage(drawn, add(at_once, _placing.first(self.at_once, earlier), -1))
+
     def add(self, other: "Usage", sign: int = 1) -> None:
         add(self.drawn, other.drawn, sign)
         add(self.at_once, other.at_once, sign)
@@ -55,10 +62,9 @@ def decided_between(connection: Connection, station_id: str, after: int, until: 
 
 
 def drawn_between(connection: Connection, station_id: str, start: int, end: int) -> Usage:
-    """It is whole only between these times."""
     total = Usage.none()
     for it in _read(connection, station_id, usage.c.ends_at > start, usage.c.starts_at < end).values():
-        total.add(it)
+        total.add(it.between(start, end))
     return total
 
 

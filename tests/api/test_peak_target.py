@@ -69,6 +69,36 @@ def test_before_a_target_is_learned_guesses_buy_only_so_much_but_a_need_buys_all
     assert garage.plug("van", 40, 12, needs_all=True)["promised_kwh"] == 40
 
 
+def test_before_a_target_is_learned_a_silent_driver_does_not_ratchet_the_peak(garage):
+    garage.open(tariff={**EVENING, "peak_per_kw": 15}, capacity_kw=40, **FLAT, **EVERY_CAR)
+    for id in "abc":
+        garage.plug(id, 30, 20)
+    garage.plug("silent")
+    for quarter in range(1, 40):
+        garage.go(8 + quarter / 4)
+        garage.quote(1, 23)
+    assert bill(garage)["peak_kw"] < 7.5 + 3.68 + 1
+
+
+def test_a_meter_that_has_never_been_read_leaves_one_car_its_minimum_under_a_target(garage):
+    garage.open(tariff={"peak_target_kw": 12}, site_meter={"fallback_kw": 16}, **EVERY_CAR)
+    garage.plug("a")
+    assert garage.kw("a") == [4.14]
+
+
+def test_charging_at_once_is_compared_for_the_same_energy_across_the_end_of_a_month(garage):
+    garage.open(tariff={"per_kwh": 0.3, "periods": [{"start": "00:00", "end": "06:00", "per_kwh": -0.2}]}, **FLAT)
+    garage.go(31 * 24 - 6)
+    garage.plug("a", 20, 31 * 24 + 7)
+    for hour in (8, 14):  # before and after its energy has moved to the month's accounts
+        garage.go(31 * 24 + hour)
+        garage.quote(1, 32 * 24)
+        costs = [
+            bill(garage, month)[it] for month in ("2027-03", "2027-04") for it in ("energy_cost", "energy_cost_at_once")
+        ]
+        assert costs == pytest.approx([0, 0, 2, 6], abs=0.01)
+
+
 def test_the_fallback_of_a_stale_meter_counts_against_the_fuse_but_not_against_the_target(garage):
     meter = {"fallback_kw": 16, "timeout_seconds": 4000}
     garage.open(tariff={"peak_target_kw": 12}, site_meter=meter, **FLAT, **EVERY_CAR)

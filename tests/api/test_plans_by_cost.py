@@ -75,6 +75,24 @@ def test_a_starter_is_served_whatever_it_costs(garage):
     assert kwh(garage.record("a"), 8, 10) == pytest.approx(2, abs=0.1)
 
 
+def test_a_van_that_draws_a_third_shows_that_before_it_waits_and_so_gets_its_need(garage):
+    garage.open(tariff={"per_kwh": 0.35, "periods": [{"start": "16:00", "end": "19:00", "per_kwh": -0.2}]}, **EVERY_CAR)
+    record, delivered = garage.plug("van", 25, 19, needs_all=True), 0
+    while garage.now < 19:
+        delivered += (step := kwh(record, garage.now, garage.now + 0.25) / 3)
+        garage.go(garage.now + 0.25)
+        record = garage.ok("POST", "/requests/van/meter", {"delivered_kwh": delivered, "power_kw": 4 * step})
+    assert delivered > 24.5
+
+
+@pytest.mark.parametrize(
+    ("tariff", "field"), [({"per_kwh": 0.25}, "min_value_per_kwh"), ({"peak_target_kw": 3}, "tariff.peak_target_kw")]
+)
+def test_a_tariff_under_which_cars_would_wait_for_ever_gets_a_warning(garage, tariff, field):
+    assert "warnings" not in garage.open(tariff=NIGHT)
+    assert [it.partition(":")[0] for it in garage.open(tariff=tariff)["warnings"]] == [field]
+
+
 @EITHER_WAY
 def test_a_plan_on_estimates_is_revised_when_the_prices_come(garage, settings):
     garage.open(tariff={}, **settings)
@@ -179,12 +197,13 @@ def test_a_car_waits_for_the_sun_that_the_meter_has_shown_on_other_days(garage):
     assert max(kw for _, _, kw in plan(record)) <= 6
 
 
+@pytest.mark.parametrize("minute", [20, 29], ids=["inside a slot", "across its end"])
 @pytest.mark.parametrize("tariff", [{**NIGHT, "export_per_kwh": 0.04}, {"peak_target_kw": 1}])
-def test_no_car_stops_for_a_brief_cloud_or_a_kettle(garage, tariff):
+def test_no_car_stops_for_a_brief_cloud_or_a_kettle(garage, tariff, minute):
     garage.open(tariff=tariff, **SOLAR | {"charger": {"unit": "A"}})
     read(garage, -7)
     garage.plug("a", 30, 31)
-    for time, kw in (("08:20", 0), ("08:21", 0), ("08:22", -7), ("08:23", -7), ("08:25", -7), ("08:28", -7)):
-        garage.go(time)
-        read(garage, kw)
-    assert switches(garage.record("a"))[1] >= 8.5 * 3600
+    for later in range(12):
+        garage.go(f"08:{minute + later}:30")
+        read(garage, 0 if later < 2 else -7)
+    assert switches(garage.record("a"))[1] >= 8.75 * 3600

@@ -13,7 +13,7 @@ from app.charging.engine.pins import can_hear, kept_anyway
 from app.charging.engine.sorting import Queue
 from app.charging.engine.steadiness import trickle
 from app.charging.engine.thrift.target import lend_up_to
-from app.charging.engine.thrift.waiting import would_wait
+from app.charging.engine.thrift.waiting import starter_of, would_wait
 from app.charging.terms import METER_TOLERANCE
 
 HOUR = 3600
@@ -133,7 +133,7 @@ def _has_waited_longer(bid: Bid, other: Bid) -> bool:
 @allocating
 def _serve_starters(book: Book, slot: int, bids: Bids, queue: Queue) -> None:
     for bid in bids:
-        starter = min(bid.wanted, book.starter - bid.taken)
+        starter = min(bid.wanted, starter_of(book, book.cars[bid.car]) - bid.taken)
         bid.most = min(book.cars[bid.car].intake, wish(book, bid, starter)) if starter > METER_TOLERANCE else 0
     if not book.fair:
         for place in queue:

@@ -9,7 +9,7 @@ from app.charging.engine.cars import cell_of, start_in
 from app.charging.engine.compiling import compiled, inlined
 from app.charging.engine.loads import hold, plan, room_to_draw, room_to_hold
 from app.charging.engine.steadiness import trickle
-from app.charging.terms import NEGLIGIBLE_JOULES, STEADY_SECONDS
+from app.charging.terms import NEGLIGIBLE_JOULES, RENEWAL_SECONDS, STEADY_SECONDS
 
 Ints = NDArray[np.int64]
 
@@ -42,7 +42,8 @@ def must_run(book: Book, car: Car, slot: int, since: int) -> bool:
 @inlined
 def is_steadied(book: Book, slot: int) -> bool:
     """Other load that has just risen may be a kettle, for which no car is stopped so that another can go faster."""
-    return book.lends and slot == book.running and book.now < book.steady_until
+    start = max(book.now, book.slots[slot].start)
+    return book.lends and start < book.steady_until and start <= book.now + RENEWAL_SECONDS
 
 
 @compiled

@@ -21,7 +21,7 @@ def narrow(book: Book, bought: int) -> None:
             slot = book.slots[number]
             slot.capacity, lendable = min(slot.whole_capacity, slot.may_promise + extra), slot.may_lend
             if book.is_untaught and slot.start <= book.now + RENEWAL_SECONDS:
-                lendable = max(lendable, slot.held + _unhurried(book, slot))
+                lendable = max(lendable, _unhurried(book, slot))
             lend_up_to(slot, max(slot.capacity, lendable))
 
 
@@ -55,9 +55,11 @@ def unhurried_power(car: Car) -> int:
 
 @compiled
 def _unhurried(book: Book, slot: Slot) -> int:
-    watts = 0
+    """Others count with their mean power. What they hold fills any peak that is paid for, and would ratchet it up."""
+    reserved = others = 0
     for number in range(book.oldest, book.car_count):
         car = book.cars[number]
-        if car.present and car.arrival < slot.end and car.wanted and not (car.reserved or car.rest):
-            watts += unhurried_power(car)
-    return watts
+        if car.present and car.arrival < slot.end and car.wanted and not car.rest:
+            reserved += (car.taken + car.reserved) // max(1, car.departure - car.arrival) if car.reserved else 0
+            others += 0 if car.reserved else unhurried_power(car)
+    return min(slot.held, reserved) + others if others else 0

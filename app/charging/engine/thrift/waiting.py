@@ -27,6 +27,7 @@ STAYS, NEEDS = 8, 4  # how many of each are tried
 LONGEST_WAIT_SECONDS = 4 * 86_400
 STEP_SECONDS = 900  # shorter slots are sampled
 NEARLY_ALL = 0.9
+PROBE_JOULES = 2 * JOULES_PER_KWH
 SOLAR, GRID = 0.0, 1.0
 
 Ints = NDArray[np.int64]
@@ -51,6 +52,12 @@ def appraise(book: Book) -> None:
 def would_wait(book: Book, car: Car, cost: float, on: bool) -> bool:
     """A car that is charging does not stop for half a hair."""
     return book.has_tariff and cost > min(car.density, car.worth + book.hair / 2 * on) + TIE
+
+
+@compiled
+def starter_of(book: Book, car: Car) -> int:
+    """A car that needs all its energy shows how it draws before it waits, while a fault can still be made up for."""
+    return max(book.starter, PROBE_JOULES if book.has_tariff and car.needs_all else 0)
 
 
 @compiled
