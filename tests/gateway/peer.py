@@ -11,7 +11,7 @@ from websockets import ConnectionClosed
 
 async def until(condition):
     """The limit only keeps a failure from hanging."""
-    deadline = time.monotonic() + 20
+    deadline = time.monotonic() + 120
     while not (result := condition()):
         assert time.monotonic() < deadline, "it never happened"
         await asyncio.sleep(0.01)

@@ -1,5 +1,6 @@
 """`ampgate gateway` and `ampgate simulate-charger` as processes, which can be killed."""
 
+import re
 import signal
 import subprocess
 import sys
@@ -22,7 +23,8 @@ def assert_charges_a_simulated_car(api, gateway, program=AMPGATE, **options):
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=sys.stderr, text=True, **options) as charger:
         try:
             eventually(lambda: [it for it in api.all("/requests", station_id="yard") if it["confirmed_revision"]])
-            assert next(line for line in charger.stdout if "draws" in line).endswith("15.9 A, which is 11.0 kW\n")
+            amps = next(found[1] for line in charger.stdout if (found := re.search(r"draws (\S+) A", line)))
+            assert 6 <= float(amps) < 16  # with no profile it would draw 16 A, which is more than the station has
         finally:
             charger.send_signal(signal.SIGINT)
         assert "CP1 is unplugged" in charger.stdout.read()

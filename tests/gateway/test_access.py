@@ -130,6 +130,18 @@ async def test_a_wrong_key_is_reported_and_fails_the_readiness_probe(sqlite_url,
 
 
 @story
+async def test_a_key_for_some_stations_runs_their_chargers_and_no_others(sqlite_url):
+    full_access = {"Authorization": "Bearer full"}
+    with server_in_thread(sqlite_url, api_key="full") as url, Client(url, headers=full_access) as api:
+        api.clock(0)
+        api.station("elsewhere", connectors=[{"id": "A/1"}, {"id": "X/1"}])
+        key = api.ok("POST", "/keys", {"name": "acme", "stations": ["dep*"], "role": "write"})["key"]
+        async with open_site(api, key=key) as site:
+            a, b = await site.arrive("A"), await site.arrive("B")
+            assert (a.amps(), b.amps(), await status_of(f"{site.url}/X")) == (10, 10, 404)
+
+
+@story
 async def test_the_command_serves_tls_loads_no_heavy_library_and_ends_cleanly(tmp_path):
     pem, port = tmp_path / "gateway.pem", free_port()
     subject = ("-subj", "/CN=gateway", "-addext", "subjectAltName=IP:127.0.0.1")

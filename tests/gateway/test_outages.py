@@ -4,6 +4,8 @@ import json
 
 import pytest
 
+from app._gateway import session
+from app._gateway.transport import Transport
 from tests.gateway.chargers import Charger16
 from tests.gateway.peer import until
 from tests.gateway.rig import each_version, open_site, story
@@ -193,6 +195,25 @@ async def test_a_second_connection_replaces_the_first(api, caplog):
         await site.arrive("B")
         assert a.amps() == 10
     assert "A has connected again, so its older connection is closed" in caplog.text
+
+
+@each_version
+@story
+async def test_with_no_upstream_a_stop_stays_with_the_charger_until_ampgate_has_it(api, kind, monkeypatch):
+    async def refuse(*_):
+        raise ConnectionRefusedError
+
+    async with open_site(api) as site:
+        a = await site.arrive("A", kind)
+        with monkeypatch.context() as outage:
+            outage.setattr(Transport, "send", refuse)
+            outage.setattr(session, "PATIENT_SECONDS", 0.1)
+            a.register += 20
+            a.unplug()
+            await until(lambda: len(a.peers) > 2)
+            assert len(a.outbox) == 1
+        await a.flush()
+    assert (site.record()["status"], site.record()["delivered_kwh"]) == ("finished", 0.02)
 
 
 @each_version

@@ -144,6 +144,18 @@ def test_the_proxy_of_the_compose_file_leads_to_its_replicas():
     assert [services[name]["environment"] for name in names] == [services["ampgate"]["environment"]] * 2
 
 
+def test_the_gateways_health_check_passes_while_it_listens_even_with_ampgate_down():
+    *_, script = yaml.safe_load(COMPOSE.read_text())["services"]["gateway"]["healthcheck"]["test"]
+    gateway = GatewayProcess(f"http://127.0.0.1:{free_port()}", free_port())
+    check = ("-c", script.replace("9000", str(gateway.port)))
+    try:
+        gateway.await_success("/healthz")
+        assert python(*check).returncode == 0
+    finally:
+        gateway.stop()
+    assert python(*check).returncode == 1
+
+
 def test_the_build_context_has_what_the_dockerfile_copies_and_no_data():
     copied = [path for keyword, paths in instructions() if keyword == "COPY" for path in paths.split()[:-1]]
     assert [path for path in copied if (ROOT / path).exists() and not is_ignored(path)] == copied
