@@ -1,7 +1,7 @@
 """How many commits a second can add to the feed on PostgreSQL: in its lanes, and if all writers shared one lock.
 
-Each process commits five entries at a time, which is the mean in `replicas`, as fast as it can. A pause before each
-commit stands for a disk that is slower to sync, or for a synchronous standby.
+Each process commits five entries at a time, a little under the mean in `replicas`, as fast as it can. A pause before
+each commit stands for a disk that is slower to sync, or for a synchronous standby.
 """
 
 import multiprocessing

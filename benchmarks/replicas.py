@@ -28,6 +28,7 @@ from benchmarks.busy_hour import END, START, lateness
 from benchmarks.live_traffic import CHARGER_SECONDS, LiveTraffic
 from benchmarks.morning import ENDS_AT, Morning
 from benchmarks.parking import AS_IN_THE_FIELD
+from tests.production.processes import workers_of
 from tests.support.client import Client
 from tests.support.postgres import Postgres
 from tests.support.proxy import Proxy, find_haproxy
@@ -104,6 +105,7 @@ def _trial(morning: Morning, cluster: Postgres, size: int, deployment: Deploymen
         clock = stack.enter_context(servers.shifted_clock(ENDS_AT))
         start = partial(clock.server, url, "--workers", str(deployment.workers), AMPGATE_API_KEY=KEY)
         running = [stack.enter_context(start()) for _ in range(deployment.replicas)]
+        workers_of(running[0], deployment.workers)  # or the first to be ready would get every connection
         proxies = [stack.enter_context(Proxy([it.port for it in running]))] if deployment.replicas > 1 else []
         database = stack.enter_context(closing(Database(url)))
         traffic = LiveTraffic(sites, [(proxies or running)[0].port], clock.now, key=KEY)
