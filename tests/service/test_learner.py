@@ -37,6 +37,7 @@ def test_a_day_is_learned_at_local_midnight_and_decides_the_next(api):
         "guard_overruled": 0,
         "promised_kwh": 2 * admitted + 1,
         "delivered_kwh": 2 * admitted + 1,
+        "energy_cost": None,
     }
     tomorrow = cheap_day(api, 1)
     assert tomorrow[0]["alpha"] == day["next_alpha"] < 1
