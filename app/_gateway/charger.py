@@ -116,6 +116,8 @@ class Charger:
         if news.readings:
             self.clock.see(news.readings[-1].stamp, news.readings[-1].context)
         if (connector := self._connector_of(news)) is None:
+            if news.transaction and not self.has_stopped(news.transaction) and self._find(news.transaction)[1] is None:
+                self.log.warning("has a transaction whose connector it does not name. That car gets no power")
             return
         was_running, old_state = connector.running, connector.state
         if news.transaction and not self._follow(connector, news):

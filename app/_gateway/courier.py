@@ -46,7 +46,8 @@ class Courier:
 
     async def _is_accepted(self, connector: Connector, charge: Charge, plan: Json) -> bool:
         cap, (schedule, resend_in) = charge.cap, self._fitted(connector, charge, plan)
-        profile = Profile(OUR_IDS[connector.number], "TxProfile", "Absolute", schedule, transaction=charge.transaction)
+        level = 0 if connector.is_swept else self._charger.abilities.top_level or 0  # above what could not be cleared
+        profile = Profile(OUR_IDS[connector.number], "TxProfile", "Absolute", schedule, level, charge.transaction)
         connector.is_bare, sent_at = False, time.monotonic()
         answer = await self._calls.make(self._dialect.set_profile(connector.number, profile))
         if answer.status != "Accepted":

@@ -31,15 +31,24 @@ class Desk:
         return answer
 
     async def records(self, place: Place) -> list[Json]:
-        """The connector's newest requests, and all that are admitted. Bookings that await their car are left out."""
+        """The connector's newest requests, and all that are admitted."""
         station, where = place.station_id, {"station_id": place.station_id, "connector": place.connector_id}
         page = await self._ampgate.call("GET", "/requests", station=station, order="newest", limit=RECENT, **where)
         found = {it["id"]: it for it in page["items"]}
         if page["next_cursor"]:
             older = await self._ampgate.items("/requests", station=station, status="admitted", **where)
             found |= {it["id"]: it for it in older}
-        known, records = self._charger.request_ids(), (it | {"metadata": it["metadata"] or {}} for it in found.values())
-        return [it for it in records if it["admitted"] and ("charger_id" in it["metadata"] or it["id"] in known)]
+        return [it | {"metadata": it["metadata"] or {}} for it in found.values() if it["admitted"]]
+
+    def has_come(self, record: Json) -> bool:
+        """False for a booking that awaits its car."""
+        return "charger_id" in record["metadata"] or record["id"] in self._charger.request_ids()
+
+    async def confirm_for_absent_car(self, record: Json) -> None:
+        """No charger holds its plans, so what it has given up can go to other cars."""
+        is_unconfirmed = record["status"] != "finished" and record["confirmed_revision"] != record["revision"]
+        if is_unconfirmed and not record["delivered_kwh"]:  # one that has drawn has only lost its notes
+            await self.call("POST", Request.of(record), "/confirm", {"revision": record["revision"]})
 
     async def look_up(self) -> None:
         await self._directory.look_up(self._charger.identity)

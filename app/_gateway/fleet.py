@@ -4,7 +4,7 @@ import asyncio
 import logging
 from dataclasses import dataclass
 
-from app._gateway.api import RETRY_SECONDS, Ampgate, Problem, Unreachable
+from app._gateway.api import RETRY_SECONDS, Ampgate, Problem, Unreachable, path_of
 from app._gateway.charger import Charger
 from app._gateway.desk import Desk, Drivers
 from app._gateway.directory import Directory
@@ -78,6 +78,8 @@ class Fleet:
             page = await self._ampgate.poll("/changes", cursor=page["next_cursor"], wait=POLL_SECONDS, limit=1000)
             for entry in page["items"]:
                 self._dispatch(entry)
+            for entry in {(it["station_id"], it["request_id"]): it for it in page["items"]}.values():
+                await self._review_if_booking(entry)
 
     def _dispatch(self, entry: Json) -> None:
         if entry["station_id"] not in self.directory.station_ids or (charger := self._charger_of(entry)) is None:
@@ -88,6 +90,21 @@ class Fleet:
                 charger.pilot_bell.ring()
         if entry["shortfall_kwh"] and entry["status"] == "admitted":
             charger.log.warning("has request %r, which is %g kWh short", entry["request_id"], entry["shortfall_kwh"])
+
+    async def _review_if_booking(self, entry: Json) -> None:
+        """The feed does not name the connector of a booking whose car has not come."""
+        station = entry["station_id"]
+        if station not in self.directory.station_ids or "charger_id" in (entry["metadata"] or {}):
+            return
+        try:
+            record = await self._ampgate.call("GET", path_of("requests", entry["request_id"]), station=station)
+        except Problem:  # it has been erased
+            return
+        if member := self._members.get((record["connector"] or "").rpartition("/")[0]):
+            for connector in member.charger.connectors.values():
+                if connector.place and connector.place[:2] == (station, record["connector"]):
+                    connector.review_at = 0
+                    member.charger.reporter_bell.ring()
 
     def _charger_of(self, entry: Json) -> Charger | None:
         if member := self._members.get((entry["metadata"] or {}).get("charger_id", "")):

@@ -97,6 +97,8 @@ class Pilot:
         is_swept = await defaults.sweep(unit, [it.number for it in connectors] or [1])
         for connector in connectors:
             connector.is_swept = is_swept
+        if not is_swept:
+            charger.log.warning("does not follow ClearChargingProfile, so an old profile may outrank ours")
         return is_swept
 
     async def _read_abilities(self) -> Abilities:

@@ -26,6 +26,10 @@ async def review(charger: Charger, connector: Connector, desk: Desk) -> None:
         return
     await desk.require_confirmations(place)
     records = await desk.records(place)
+    if not connector.charge or connector.charge.request:  # or else that charge may be the very one
+        for booking in (it for it in records if not desk.has_come(it)):
+            await desk.confirm_for_absent_car(booking)
+    records = list(filter(desk.has_come, records))
     if charger.ended or connector.review_at != NEVER:  # there is news, which comes first
         connector.review_at = min(connector.review_at, time.monotonic() + GRACE_SECONDS)
         return

@@ -65,6 +65,41 @@ async def test_a_car_takes_over_its_booking_and_another_gets_no_power_there(api,
 
 
 @each_version
+@pytest.mark.parametrize("booked_first", [True, False], ids=["before its charger connects", "after"])
+@story
+async def test_a_booking_whose_car_has_not_come_leaves_the_others_their_share(api, kind, booked_first):
+    def book():
+        api.ask(0.02, 8, 4, 0.4, id="booked", connector="A/1", tag="Ann")
+
+    async with open_site(api) as site:
+        booked_first and book()
+        a = await site.boot("A", kind)
+        booked_first or book()
+        site.set_clock(0.05)
+        b = await site.arrive("B", kind)
+        await until(lambda: b.amps() >= 10)
+        a.plug_in("ann")
+        await until(a.amps)
+    assert [it["id"] for it in site.records("A")] == ["booked"]
+
+
+@each_version
+@story
+async def test_a_profile_that_cannot_be_cleared_is_outranked(api, kind, caplog):
+    async with open_site(api, upstream=True) as site:
+        a = site.charger("A", kind, refuses={"ClearChargingProfile"})
+        car = a.plug_in()
+        car.id, a.must_boot = car.id or 41, False
+        a.outbox.clear()
+        a.profiles.append(Held(1, 5, "TxProfile", 2, flat(15)))
+        a.go_online()
+        await until(lambda: a.amps() == 16)
+        await site.arrive("B", kind)
+        assert a.amps() == 10
+    assert "does not follow ClearChargingProfile" in caplog.text
+
+
+@each_version
 @story
 async def test_a_driver_whom_the_upstream_refuses_gets_no_request(api, kind):
     async with open_site(api, upstream=True) as site:

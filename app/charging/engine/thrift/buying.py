@@ -11,7 +11,7 @@ from app.charging.engine.loads import HELD, room_to_hold
 from app.charging.engine.pricing import level_for
 from app.charging.engine.settling import usual_allowance
 from app.charging.engine.thrift.target import narrow, reserved_above, unhurried_power, widen
-from app.charging.terms import JOULES_PER_KWH
+from app.charging.terms import JOULES_PER_KWH, UNLIMITED
 
 STEPS = 4  # in which a higher peak is tried, up to the car's own maximum
 TRUSTED_CARS = 3
@@ -23,9 +23,9 @@ def peak_to_buy(book: Book, car: Car) -> int:
     """In watts above what the month has paid for."""
     if not (book.is_untaught and car.owed):
         return 0
-    least, best, lowest = _least_that_serves(book, car), 0, math.inf
-    if book.lends and car.partial and not (car.least or car.needs_all):
-        least = min(least, _most_for_a_guess(book, car))
+    is_a_guess = book.lends and car.partial and not (car.least or car.needs_all)
+    least = _least_that_serves(book, car, _most_for_a_guess(book, car) if is_a_guess else UNLIMITED)
+    best, lowest = 0, math.inf
     for step in range(STEPS + 1):
         watts = least + car.max_power * step // STEPS
         narrow(book, watts)
@@ -33,19 +33,23 @@ def peak_to_buy(book: Book, car: Car) -> int:
         fill(draft, car, car.owed)
         bill = cost_of(book, car, draft) * car.owed / JOULES_PER_KWH + book.peak_per_kw * watts / 1000
         widen(book)
-        if bill < lowest:
-            best, lowest = watts, bill
+        if bill >= lowest:  # and each further step would save less
+            break
+        best, lowest = watts, bill
     return best
 
 
 @compiled
-def _least_that_serves(book: Book, car: Car) -> int:
+def _least_that_serves(book: Book, car: Car, most: int) -> int:
     fails, serves = reserved_above(book) - 1, 0
     for slot in range(*stay(book, car)):
         serves = max(serves, book.slots[slot].whole_capacity)
     wanted = min(car.owed + 2 * usual_allowance(book, car), _room_with(book, car, serves))
     if _room_with(book, car, fails + 1) >= wanted:
         return fails + 1
+    if most < serves and _room_with(book, car, most) < wanted:
+        return most
+    serves = min(serves, most)
     while serves - fails > CLOSE_ENOUGH:
         middle = (fails + serves) // 2
         fails, serves = (fails, middle) if _room_with(book, car, middle) >= wanted else (middle, serves)
