@@ -1,4 +1,4 @@
-"""Kinds of driver, each with habits of its own. Who states two hours at dawn does not stay as one who does at dusk."""
+"""Kinds of driver, each with habits of its own. A stated two hours means a longer stay at dawn than at dusk."""
 
 from app.charging.engine.compiling import compiled
 
