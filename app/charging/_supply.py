@@ -20,7 +20,6 @@ class Supply:
     def __init__(self, terms: Terms, tariff: Tariff, thrift: Thrift) -> None:
         self.terms, self.tariff, self.thrift = terms, tariff, thrift
         self.hair = max(HAIR * tariff.usual_cost(terms.zone), 1e-6 * terms.high)
-        self.has_target = bool(tariff.peak_per_kw) or tariff.peak_target is not None
 
     def habits(self) -> Records:
         return self.thrift.habits.quantiles().ravel().view(HABIT)
@@ -30,8 +29,8 @@ class Supply:
         state["has_tariff"], state["hair"], state["eagerness"] = True, self.hair, self.thrift.eagerness
         state["utc_offset"], state["long_stay"] = self.thrift.habits.utc_offset, self.thrift.habits.long_stay
         state["solar_cost"] = tariff.export_per_kwh
-        state["has_target"], state["weighs_cost"] = self.has_target, not self.has_target
-        state["is_untaught"] = self.has_target and tariff.peak_target is None and self.thrift.predicted is None
+        state["has_target"], state["weighs_cost"] = tariff.minds_peak, not tariff.minds_peak
+        state["is_untaught"] = tariff.minds_peak and tariff.peak_target is None and self.thrift.predicted is None
         state["peak_per_kw"], state["guard_ratio"] = tariff.peak_per_kw, 0.0  # its proof takes energy to be free
 
     def describe(self, slots: Records) -> None:
@@ -45,7 +44,7 @@ class Supply:
             highest, present = self._other_load(other, starts, slots["end"])
             likely = other.likely(starts, self.terms.zone)
             slots["surplus"], slots["likely_surplus"] = (-present).clip(0), (-likely).clip(0)
-        if self.has_target:
+        if self.tariff.minds_peak:
             targets = self._targets(starts)
             if other and other.until == NEVER and not other.known:  # a stale meter never means no power at all
                 present = np.minimum(present, targets - LEAST_AMPS * self.terms.volts * self.terms.phases)

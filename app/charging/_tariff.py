@@ -64,6 +64,11 @@ class Tariff(NamedTuple):
     peak_target: int | None = None  # watts, for the whole site. With none, it is learned
     market: Market = Market()
 
+    @property
+    def minds_peak(self) -> bool:
+        """Whether plans stay under a target, set or learned, so that the month's peak has to be followed."""
+        return bool(self.peak_per_kw) or self.peak_target is not None
+
     def curve(self, start: int, end: int, zone: ZoneInfo) -> Curve:
         """It has an edge at each quarter-hour, and wherever else the cost may change."""
         edges = self._edges(start, end, zone)

@@ -50,7 +50,7 @@ class Unfolding:
             terms = replace(terms, others=(self._foreseen(self._other, now),))
         if not (tariff := self._whole.tariff):
             return terms
-        if tariff.peak_per_kw or tariff.peak_target is not None:
+        if tariff.minds_peak:
             self._count_peak(now, tariff.peak_seconds)
         local = datetime.fromtimestamp(now, terms.zone)
         last = terms.start_of(local.date() + timedelta(days=1 + (local.time() >= PUBLISHED)))

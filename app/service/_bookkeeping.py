@@ -35,7 +35,7 @@ def keep_up(connection: Connection, station: StoredStation) -> None:
     if live.now >= _billing_of(station).billed_until + BILLING_SECONDS:
         bill_ended(connection, station)
     _note(station, peak_due_at=None)
-    if tariff and (tariff.peak_per_kw or tariff.peak_target is not None):
+    if tariff and tariff.minds_peak:
         _follow_peak(connection, station, tariff)
 
 
