@@ -11,7 +11,7 @@ from websockets import serve
 
 from app._gateway.server import Settings, gateway
 from tests.gateway.chargers import Charger16, Charger201
-from tests.gateway.electrics import Fuse
+from tests.gateway.electrics import Fuse, Held, flat
 from tests.gateway.peer import Peer, until
 from tests.support.client import MONDAY
 from tests.support.servers import free_port
@@ -108,6 +108,15 @@ class Site:
         (charger := await self.boot(identity, kind, **quirks)).plug_in(tag, phases=phases)
         await until(charger.amps)
         await self.settle()
+        return charger
+
+    def found_charging(self, identity, kind=Charger16, **quirks):
+        """It connects in the middle of a charge, which another backend's profile holds to 15 A."""
+        car = (charger := self.charger(identity, kind, **quirks)).plug_in()
+        car.id, charger.must_boot = car.id or 41, False
+        charger.outbox.clear()
+        charger.profiles.append(Held(1, 5, "TxProfile", 2, flat(15)))
+        charger.go_online()
         return charger
 
     async def settle(self):

@@ -87,12 +87,7 @@ async def test_a_booking_whose_car_has_not_come_leaves_the_others_their_share(ap
 @story
 async def test_a_profile_that_cannot_be_cleared_is_outranked(api, kind, caplog):
     async with open_site(api, upstream=True) as site:
-        a = site.charger("A", kind, refuses={"ClearChargingProfile"})
-        car = a.plug_in()
-        car.id, a.must_boot = car.id or 41, False
-        a.outbox.clear()
-        a.profiles.append(Held(1, 5, "TxProfile", 2, flat(15)))
-        a.go_online()
+        a = site.found_charging("A", kind, refuses={"ClearChargingProfile"})
         await until(lambda: a.amps() == 16)
         await site.arrive("B", kind)
         assert a.amps() == 10

@@ -7,7 +7,7 @@ import pytest
 
 from app._gateway import calls
 from tests.gateway.chargers import Charger16, Charger201
-from tests.gateway.electrics import Held, flat
+from tests.gateway.electrics import flat
 from tests.gateway.peer import Failed, until
 from tests.gateway.rig import each_version, open_site, story
 
@@ -288,12 +288,7 @@ async def test_an_oversized_message_closes_only_its_own_connection(api, caplog):
 @story
 async def test_a_car_that_was_charging_under_another_backends_profile_is_adopted(api, kind):
     async with open_site(api, upstream=True) as site:
-        a = site.charger("A", kind)
-        car = a.plug_in()
-        car.id, a.must_boot = car.id or 41, False
-        a.outbox.clear()
-        a.profiles.append(Held(1, 5, "TxProfile", 2, flat(15)))
-        a.go_online()
+        a = site.found_charging("A", kind)
         await until(lambda: a.amps() == 16)
         await site.arrive("B", kind)
         site.set_clock(0.1)
