@@ -49,10 +49,12 @@ class Curve(NamedTuple):
     estimated: NDArray[np.bool_]
 
     def means(self, edges: Ints) -> Floats:
-        """Between each two of these ascending edges."""
-        areas = np.append(0.0, np.cumsum(self.per_kwh * np.diff(self.edges)))
-        means: Floats = np.diff(np.interp(edges, self.edges, areas)) / np.maximum(1, np.diff(edges))
-        return means.round(9)  # so that a cost does not depend on where the curve began
+        """Between each two of these ascending edges. Each is summed alone, so where the curve began has no effect."""
+        cuts = np.sort(np.append(self.edges, edges)).clip(self.edges[0], self.edges[-1])
+        areas = self.per_kwh.take(self.edges.searchsorted(cuts[:-1], "right") - 1, mode="clip") * np.diff(cuts)
+        sums = np.bincount(edges.searchsorted(cuts[:-1], "right"), areas, len(edges))[1 : len(edges)]
+        means: Floats = sums / np.maximum(1, np.diff(edges))
+        return means.round(9)
 
 
 class Tariff(NamedTuple):

@@ -15,7 +15,7 @@ from app.charging.booking import Booking, Change
 from app.charging.handover import Handover, Replaced, _after_replugging, _is_at_charger
 from app.charging.ledger import Ledger
 from app.charging.profiles import resend_time
-from app.charging.records import Pledges, Prices
+from app.charging.records import Pledges, Prices, Reservation
 from app.charging.rollout import Holder, Overload, Step, _holder_of
 from app.charging.schedule import Schedule
 from app.charging.site import Site
@@ -234,7 +234,7 @@ class Plans:
             new = old = self.bookings[id]
             shortfalls.setdefault(id, old.shortfall)
             if id in revised and revised[id][1] != old.reservation:
-                new = old._replace(reservation=revised[id][1])
+                new = self._reserved(old, revised[id][1])
             if id in revised and old.request.needs_all:
                 new = _needs.with_grown_promise(new, self.ledger._car(id), now)
             if (shortfall := metering.shortfall_under(new, plan, now)) != old.shortfall:
@@ -256,7 +256,12 @@ class Plans:
     def _keep_reservations(self) -> None:
         """Note the reservations that have changed with no change of plan."""
         for id, (_, reservation) in self.ledger.take_revised().items():
-            self._keep(self.bookings[id]._replace(reservation=reservation))
+            self._keep(self._reserved(self.bookings[id], reservation))
+
+    def _reserved(self, booking: Booking, reservation: Reservation) -> Booking:
+        if not self.terms.settle_seconds:
+            return booking._replace(reservation=reservation)
+        return booking._replace(reservation=reservation, allowance=int(self.ledger._car(booking.id)["allowance"]))
 
     def _roll_out(self, plans: Mapping[str, tuple[Schedule, Schedule]]) -> set[str]:
         """Publish as much as is safe of each car's change of plan, and say which cars got an entry."""

@@ -1,9 +1,10 @@
 """What settling costs a promise. Each rise of a plan is published some seconds late, so more has to be reserved."""
 
 from app.charging.engine.book import Book, Car
+from app.charging.engine.bursts import at_present
 from app.charging.engine.compiling import compiled
-from app.charging.engine.filling import Draft
-from app.charging.engine.steadiness import fill_steadily
+from app.charging.engine.filling import Draft, room_in
+from app.charging.engine.steadiness import fill_steadily, refill_steadily
 from app.charging.terms import JOULES_PER_KWH
 
 RISES = 4  # to full power. Where there is room, so many are allowed for, since later revisions can add some
@@ -28,6 +29,23 @@ def fill_with_allowance(book: Book, draft: Draft, car: Car, least: int) -> int:
             break
         extra = lost + usual_allowance(book, car)
     return max(0, min(car.owed, filled - lost))
+
+
+@compiled
+def refill_with_allowance(book: Book, draft: Draft, car: Car, energy: int) -> bool:
+    """For a car that need not move. Its allowance grows if the draft has many rises; False if that does not fit."""
+    on, since = at_present(book, car)
+    spare, extra = max(0, car.allowance - (car.owed - energy)), 0
+    for _ in range(ROUNDS):
+        if room_in(draft) < energy + extra:
+            break
+        refill_steadily(draft, car, energy + extra, on, since)
+        lost = lost_to_settling(book, draft, False)
+        if lost <= spare + extra:
+            add_allowance(car, extra)
+            return True
+        extra = lost - spare + usual_allowance(book, car) // 2
+    return False
 
 
 @compiled

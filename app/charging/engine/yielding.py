@@ -8,14 +8,14 @@ from app.charging.engine.bursts import at_present, before
 from app.charging.engine.cars import cell_of, first_slot_left, most_energy, start_in
 from app.charging.engine.compiling import allocating, compiled
 from app.charging.engine.drafting import draft_to_grow
-from app.charging.engine.filling import room_in
 from app.charging.engine.lending.plans import is_open
 from app.charging.engine.lending.steadying import is_steadied, seconds_parked
 from app.charging.engine.loads import PLANNED, first_limit_in_the_way, hold, room_to_borrow, tap_on
 from app.charging.engine.pins import can_hear
 from app.charging.engine.reserving import reserve
+from app.charging.engine.settling import refill_with_allowance
 from app.charging.engine.sorting import new_queue
-from app.charging.engine.steadiness import refill_steadily, trickle
+from app.charging.engine.steadiness import trickle
 from app.charging.terms import NEGLIGIBLE_JOULES, STEADY_SECONDS
 
 SLACK_SECONDS = 2 * 3600
@@ -88,9 +88,7 @@ def step_aside(book: Book, car: Car, slot: int, most_cost: float) -> None:
         column, held = draft[other - first], cell_of(book, car, other).held
         if other <= slot or book.slots[other].cost > most_cost:
             column.least = column.room = column.reach = min(held, keeps) if other == slot else held
-    if draft[slot - first].room < cell_of(book, car, slot).held and room_in(draft) >= car.owed:
-        on, since = at_present(book, car)
-        refill_steadily(draft, car, car.owed, on, since)
+    if draft[slot - first].room < cell_of(book, car, slot).held and refill_with_allowance(book, draft, car, car.owed):
         reserve(book, car, draft)
         if guard.keeps_accounts(book):
             guard.record_admission(book, first, car.end_slot, 0.0)

@@ -1,17 +1,15 @@
 """Reservations move when that saves money. A car moves only into free capacity, and only if it loses nothing by it."""
 
 from app.charging.engine.book import Book, Car
-from app.charging.engine.bursts import at_present
 from app.charging.engine.cars import cell_of, stay
 from app.charging.engine.compiling import allocating, compiled
 from app.charging.engine.drafting import draft_to_grow
-from app.charging.engine.filling import room_in
 from app.charging.engine.lending.plans import is_open
 from app.charging.engine.loads import HELD, room_to_hold
 from app.charging.engine.pins import can_hear
 from app.charging.engine.reserving import reserve
+from app.charging.engine.settling import refill_with_allowance
 from app.charging.engine.sorting import new_queue, put, sort
-from app.charging.engine.steadiness import refill_steadily
 from app.charging.engine.thrift.costs import mean_cost
 from app.charging.engine.thrift.target import narrow, widen
 from app.charging.engine.thrift.waiting import would_wait
@@ -65,9 +63,7 @@ def _pour(book: Book, car: Car) -> bool:
         column = draft[slot - first]
         column.reach = column.least if slot == book.running else column.reach
         column.least, column.room = 0, min(column.reach, room_to_hold(book, car, slot, 1.0))
-    if room_in(draft) < energy:
+    if not refill_with_allowance(book, draft, car, energy):
         return False
-    on, since = at_present(book, car)
-    refill_steadily(draft, car, energy, on, since)
     reserve(book, car, draft)
     return True
