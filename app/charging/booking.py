@@ -167,7 +167,7 @@ class Booking(NamedTuple):
     def progress_at(self, now: int) -> Progress:
         target, handover, activity = self.target, self.handover, self.activity
         on, since = state_before(self.schedule, now)
-        if activity and not (on or activity.rest) and since <= activity.since:  # it needs no pause after its own
+        if activity and not (on or activity.rest) and since < activity.since:  # it needs no pause after its own
             since = 0
         return Progress(
             self.ends_at or 0,

@@ -292,8 +292,11 @@ class Plans:
             self.ledger.set_waiting(booking.id, target is not None)
 
     def _holder(self, booking: Booking) -> Holder:
-        at_charger = self.terms.confirm_plans and _is_at_charger(booking.handover, booking.request.arrival, self.now)
-        return _holder_of(booking, at_charger=at_charger)
+        """A booking whose arrival has been put off may still have earlier plans, which then go on counting."""
+        at_charger = bool(booking.handover.earlier) or _is_at_charger(
+            booking.handover, booking.request.arrival, self.now
+        )
+        return _holder_of(booking, at_charger=self.terms.confirm_plans and at_charger)
 
     def _withdraw_plan(self, booking: Booking, *, has_left: bool) -> Booking:
         """End the plan now. Only a car that is still there can go on drawing what its charger holds."""

@@ -259,8 +259,9 @@ class Station(Plans):
     def _release(self, booking: Booking) -> Booking:
         """The charger of a booking that has ended gives nothing more."""
         ledger = self.ledger
+        held_power = booking.id in ledger and self.bookings[booking.id].holds_until > self.now
         booking = self._keep(booking._replace(handover=Handover(booking.handover.confirmed)))
-        if booking.id in ledger:
+        if held_power:
             ledger.remove(booking.id)
             self._revise()
         return booking

@@ -135,3 +135,11 @@ def test_a_late_confirmation_brings_back_the_plan_of_a_booking(garage):
     assert garage.plug("b", 11, 10, arrival=9)["schedule"]
     garage.confirm("a", 1)
     assert [it["start"] for it in overloads(garage)][:1] == [at(9)]
+
+
+def test_an_earlier_plan_shows_as_an_overload_although_the_arrival_was_then_put_off(garage):
+    garage.open(**EVERY_CAR, capacity_kw=11.04, confirm_plans=True)
+    garage.plug("a", arrival="08:02")
+    garage.limit(8, 20, capacity_kw=0)
+    garage.amend("a", arrival=at(12))
+    assert overloads(garage)

@@ -207,3 +207,12 @@ def test_no_car_stops_for_a_brief_cloud_or_a_kettle(garage, tariff, minute):
         garage.go(f"08:{minute + later}:30")
         read(garage, 0 if later < 2 else -7)
     assert switches(garage.record("a"))[1] >= 8.75 * 3600
+
+
+def test_a_promise_follows_jagged_prices_and_loses_nothing_to_settling(garage):
+    garage.open(tariff={}, settle_seconds=15)
+    garage.plug("a", 30, 20, arrival=9)
+    post(garage, *quarters(9, *[0.1, 0.5] * 22))
+    record = garage.record("a")
+    assert (record["shortfall_kwh"], record["energy_cost"]) == (0, pytest.approx(3, abs=0.15))
+    assert kwh(record, 9, 20) >= 30

@@ -1,6 +1,6 @@
 """Cars that obey each decrease as late as `settle_seconds` allows, and each increase at once."""
 
-from tests.support.auditor import periods, power_at
+from tests.support.auditor import periods
 
 
 class SlowCars:
@@ -31,4 +31,4 @@ class SlowCars:
 
 
 def _load(cars, moment):
-    return sum(max((power_at([[period]], moment) for period in car), default=0) for car in cars)
+    return sum(max([0, *(watts for start, end, watts in car if start <= moment < end)]) for car in cars)

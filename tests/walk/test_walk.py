@@ -7,9 +7,10 @@ from tests.support import THOROUGH
 from tests.walk.world import World
 
 STEPS = 200
+SOAK_SEEDS = 1250  # with the four walks that take them all, that is a million steps
 RESTARTING_SEEDS = 500
 FIRST_SEED = int(os.environ.get("WALK_FROM", 0))
-SEEDS = range(FIRST_SEED, FIRST_SEED + int(os.environ.get("WALK_SEEDS", 1_000_000 // STEPS if THOROUGH else 4)))
+SEEDS = range(FIRST_SEED, FIRST_SEED + int(os.environ.get("WALK_SEEDS", SOAK_SEEDS if THOROUGH else 4)))
 EVERYTHING_ON = {"pull_forward": True, "partial_admission": True, "confirm_plans": True, "circuits": True}
 EVERYTHING_ON |= {"sharing": "fair", "until_full": True, "settle_seconds": 15, "building": False, "tariff": False}
 
