@@ -36,6 +36,8 @@ from tests.support.servers import ServerProcess
 
 KEY = "for-the-benchmark-only"
 
+Totals = Callable[[], Counter[str]]
+
 
 class Deployment(NamedTuple):
     title: str
@@ -109,21 +111,22 @@ def _trial(morning: Morning, cluster: Postgres, size: int, deployment: Deploymen
         proxies = [stack.enter_context(Proxy([it.port for it in running]))] if deployment.replicas > 1 else []
         database = stack.enter_context(closing(Database(url)))
         traffic = LiveTraffic(sites, [(proxies or running)[0].port], clock.now, key=KEY)
-        return uvloop.run(_measure(traffic, clock, database, partial(_used, running, proxies, cluster, database)))
+        used = partial(_used, running, proxies, cluster, database)
+        return uvloop.run(_measure(traffic, clock, database, used, lambda: sum(map(station_loads, running), Counter())))
 
 
 async def _measure(
-    traffic: LiveTraffic, clock: servers.ShiftedClock, database: Database, used: Callable[[], Counter[str]]
+    traffic: LiveTraffic, clock: servers.ShiftedClock, database: Database, used: Totals, loads: Totals
 ) -> Outcome:
     async with asyncio.timeout(load.LONGEST_RUN_SECONDS), traffic.following():
         await _warm_up(traffic, clock, database)
-        before, late = await asyncio.to_thread(used), 0.0
+        before, late = await asyncio.to_thread(lambda: loads() + used()), 0.0  # metrics are costly, and not counted
         clock.set(START)
         sending = asyncio.create_task(traffic.send_until(END))
         while not (await asyncio.wait([sending], timeout=2))[0]:
             late = max(late, await asyncio.to_thread(lateness, database, clock.now()))
         await sending
-        return Outcome(traffic, await asyncio.to_thread(used) - before, late)
+        return Outcome(traffic, await asyncio.to_thread(lambda: used() + loads()) - before, late)
 
 
 async def _warm_up(traffic: LiveTraffic, clock: servers.ShiftedClock, database: Database) -> None:
@@ -140,8 +143,8 @@ async def _warm_up(traffic: LiveTraffic, clock: servers.ShiftedClock, database: 
 
 
 def _used(running: list[ServerProcess], proxies: list[Proxy], cluster: Postgres, database: Database) -> Counter[str]:
-    """Running totals: seconds of processor time, calls by how they found their station, and the feed's growth."""
-    used = sum(map(station_loads, running), Counter[str]())
+    """Running totals: seconds of processor time, and the feed's growth."""
+    used = Counter[str]()
     for part, group in (("servers", running), ("proxy", proxies)):
         used[part] = sum(servers.family_cpu_seconds(it.process.pid) for it in group)
     used["database"] = servers.family_cpu_seconds(cluster.pid)

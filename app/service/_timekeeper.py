@@ -7,6 +7,7 @@ clock comes back soon, so do the stations. Meanwhile, work that destroys somethi
 import logging
 import math
 import time
+from functools import partial
 
 from sqlalchemy import Connection
 
@@ -74,8 +75,7 @@ class Timekeeper:
             with self._database.writing() as connection:
                 _timeline.begin(connection, self._clock.now(connection))
         self._read_clock()
-        with self._database.reading() as connection:
-            old, new = self._compare(connection, lock=False)
+        old, new = self._database._glance(partial(self._compare, lock=False))
         if new != old:
             with self._database.writing() as connection:
                 old, new = self._compare(connection, lock=True)

@@ -62,7 +62,7 @@ async def learn_due(runtime: Runtime) -> None:
         return runtime._duties.lessons(connection, now)
 
     has_learned = False
-    while share := _share_of(await runtime.read(still_due)):
+    while share := _share_of(await runtime._glance(still_due)):
         if not any([await learn_day(runtime, id) for id in share]):
             break
         has_learned = True
@@ -110,7 +110,7 @@ def _share_of(due: list[str]) -> list[str]:
 
 
 async def _revise_some(runtime: Runtime) -> None:
-    ids, pause = await runtime.read(lambda it: runtime._duties.revisions(it, runtime.clock.now(it)))
+    ids, pause = await runtime._glance(lambda it: runtime._duties.revisions(it, runtime.clock.now(it)))
     await _revise_all(runtime, ids, pause=pause)
 
 

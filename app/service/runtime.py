@@ -51,7 +51,7 @@ class Runtime:
         if self.timekeeper.has_jump_to_follow():  # or a station could be shown as of a time that has proved wrong
             with suppress(Unavailable, Problem), _scopes.within(_scopes.EVERYTHING):
                 await self._follow_clock()
-        return await self._read(query, queued_at)
+        return await self._read(partial(self._on_snapshot, query), queued_at)
 
     async def write(self, statement: Callable[[Connection], T]) -> T:
         """Run a transaction that decides nothing. Those that do go through `writer`."""
@@ -71,11 +71,18 @@ class Runtime:
         await self.writer.close()
         self.database.close()
 
-    async def _read(self, query: Callable[[Connection], T], queued_at: float) -> T:
+    async def _glance(self, query: Callable[[Connection], T]) -> T:
+        """For what every process asks all the time, whatever its share of the calls. The query may be run twice."""
+        return await self._read(partial(self.database._glance, query), time.monotonic())
+
+    def _on_snapshot(self, query: Callable[[Connection], T]) -> T:
+        with self.database.reading() as connection:
+            return query(connection)
+
+    async def _read(self, work: Callable[[], T], queued_at: float) -> T:
         def run() -> T:
             self.database.check_reached_since(queued_at)
-            with self.database.reading() as connection:
-                return query(connection)
+            return work()
 
         self._open_reads += 1
         try:
@@ -98,7 +105,7 @@ class Runtime:
 
     async def _take_back_stations(self) -> None:
         if self.timekeeper.agrees_with(now := int(self.clock.source())):
-            for id in await self._read(partial(_rewinding.stations_ahead, now=now), time.monotonic()):
+            for id in await self._glance(partial(_rewinding.stations_ahead, now=now)):
                 await self._take_back(id)
 
     async def _take_back(self, station_id: str) -> None:

@@ -38,7 +38,7 @@ class _Host(Protocol):
     stopping: bool
     published: asyncio.Event
 
-    async def read(self, query: Callable[[Connection], T], *, may_refuse: bool = True) -> T: ...
+    async def _glance(self, query: Callable[[Connection], T]) -> T: ...
 
 
 class Waited(NamedTuple):
@@ -72,6 +72,7 @@ class Watcher:
         self._runtime, self._loop = runtime, asyncio.get_running_loop()
         self._polls: dict[_Topic, set[_Poll]] = defaultdict(set)
         self._unchecked: set[str] = set()
+        self._existing: set[str] = set()  # stations that have been checked since one was last removed
         self._last_removal: str | None = None
         # Between these two cursors it has seen every entry, and knows the last one of each station.
         self._since = self._head = 0
@@ -90,7 +91,7 @@ class Watcher:
         poll = _Poll(after, self._loop.create_future())
         topic = station_id or _scopes.current()
         self._polls[topic].add(poll)
-        if station_id is not None:
+        if station_id is not None and station_id not in self._existing:
             self._unchecked.add(station_id)
         timer = self._loop.call_later(_rounded(seconds), self._end, [poll])
         try:
@@ -139,9 +140,10 @@ class Watcher:
         published, head = self._runtime.published, self._head
         named = [self._unchecked.pop() for _ in range(min(len(self._unchecked), CHECKED_AT_ONCE))]
         look = partial(_look, head, named, frozenset(self._polls))
-        self._take_in(sight := await self._runtime.read(look, may_refuse=False))
+        self._take_in(sight := await self._runtime._glance(look))
+        self._existing.update(id for id in named if id not in sight.missing)
         if sight.last_removal != self._last_removal:
-            self._last_removal = sight.last_removal
+            self._last_removal, self._existing = sight.last_removal, set()
             self._unchecked.update(topic for topic in self._polls if isinstance(topic, str))
         elif self._head >= sight.newest:
             await self._pause(published, is_busy=self._head != head)

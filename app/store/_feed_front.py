@@ -6,7 +6,7 @@ has committed. A reader that meets a gap passes through every lane, after which 
 back or erased. One lock for all writers would do too, but they would then sync to disk one at a time.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sqlalchemy import BigInteger, Connection, bindparam, func, select, text
 
@@ -19,7 +19,7 @@ MOST_COUNTED = 2000  # beyond that, passing through the lanes is quicker than lo
 _ENTER = text(f"SELECT pg_advisory_xact_lock({LANE_LOCKS}, mod(pg_backend_pid(), {LANES}))")
 _PASS_THROUGH = (
     f"SELECT count(pg_advisory_lock_shared({LANE_LOCKS}, lane)::text || pg_advisory_unlock_shared({LANE_LOCKS}, lane))"
-    f" FROM generate_series(0, {LANES - 1}) AS lane; COMMIT AND CHAIN"
+    f" FROM generate_series(0, {LANES - 1}) AS lane"
 )
 _CURSOR = bindparam("cursor", type_=BigInteger)
 _FRONT = select(
@@ -60,8 +60,10 @@ def look(connection: Connection, cursor: int) -> tuple[Front, int]:
 
 
 def _await_writers(connection: Connection) -> None:
+    driver: Any = connection.connection.driver_connection
+    has_snapshot = driver.info.transaction_status.name == "INTRANS"
     try:
-        connection.exec_driver_sql(_PASS_THROUGH)
+        connection.exec_driver_sql(f"{_PASS_THROUGH}; COMMIT AND CHAIN" if has_snapshot else _PASS_THROUGH)
     except BaseException:
         connection.invalidate()  # it may hold a lane, which a rollback would not free
         raise

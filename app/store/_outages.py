@@ -9,6 +9,7 @@ from sqlalchemy.engine import ExceptionContext
 
 SILENCE_SECONDS = 5  # longer than the wait for a lock, which the server ends by itself
 STANDBY_CHECK_SECONDS = 0.1
+SETTING_CHECK_SECONDS = 1  # while the server is set to need no standby
 
 _NEEDS_STANDBY = text(
     "SELECT current_setting('synchronous_standby_names') <> '' AND current_setting('synchronous_commit') <> 'local'"
@@ -23,7 +24,7 @@ _HAS_STANDBY = text(
 
 class Outages:
     def __init__(self) -> None:
-        self._cause, self._found_at, self._standby_seen_at = "", -math.inf, -math.inf
+        self._cause, self._found_at, self._safe_until = "", -math.inf, -math.inf
 
     def watch(self, engine: Engine) -> None:
         from app.store import _postgres  # slow to import, and of no use on SQLite
@@ -34,10 +35,7 @@ class Outages:
 
         @event.listens_for(engine, "handle_error")
         def note(context: ExceptionContext) -> None:
-            is_silent = isinstance(context.original_exception, _postgres.Silent)
-            if is_silent and context.is_pre_ping:
-                context.is_disconnect = False  # or the call would go on to wait for a new connection too
-            if is_silent or (context.connection is None and not context.is_pre_ping):
+            if isinstance(context.original_exception, _postgres.Silent) or context.connection is None:
                 self._cause = str(context.original_exception).strip().partition("\n")[0]
                 self._found_at = time.monotonic()
 
@@ -47,11 +45,12 @@ class Outages:
 
     def lacks_standby(self, connection: Connection) -> bool:
         """A commit would then wait, keep its connection busy, and take effect long after its call was refused."""
-        if time.monotonic() < self._standby_seen_at + STANDBY_CHECK_SECONDS:
+        if time.monotonic() < self._safe_until:
             return False
-        if needs_standby(connection) and not connection.scalar(_HAS_STANDBY, {"seconds": SILENCE_SECONDS / 2}):
+        needs_one = needs_standby(connection)
+        if needs_one and not connection.scalar(_HAS_STANDBY, {"seconds": SILENCE_SECONDS / 2}):
             return True
-        self._standby_seen_at = time.monotonic()
+        self._safe_until = time.monotonic() + (STANDBY_CHECK_SECONDS if needs_one else SETTING_CHECK_SECONDS)
         return False
 
 

@@ -3,10 +3,10 @@
 import re
 import sqlite3
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import orjson
 from sqlalchemy import URL, Connection, create_engine, event, exc, make_url
@@ -37,6 +37,8 @@ _CHECKPOINT_PAGES = 4000  # 16 MB of log. A page that many commits change is cop
 _READ_ONLY_TRANSACTION = "25006"
 _POSTGRES_URL = re.compile(r"(postgres[\w+]*://(?:[^:/]*(?::[^@]*)?@)?)([^/?]*)(.*)")  # the second is the hosts
 
+_T = TypeVar("_T")
+
 
 class Unavailable(Exception):
     """The database is locked, full or out of reach. Trying again may work."""
@@ -60,7 +62,6 @@ class Database:
             max_overflow=0,
             pool_timeout=LOCK_WAIT_SECONDS,
             pool_use_lifo=True,
-            pool_pre_ping=not self.is_sqlite,
             hide_parameters=True,
             json_serializer=as_json,
             json_deserializer=orjson.loads,
@@ -72,14 +73,13 @@ class Database:
         self._outages = Outages()
         if not self.is_sqlite:
             self._outages.watch(self.engine)
+            event.listen(self.engine, "checkin", _end_autocommit)
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:
         """A durable transaction. It commits if the block ends normally, and otherwise rolls back."""
-        with self._connected() as connection:
-            if self.is_sqlite:
-                connection.exec_driver_sql("BEGIN IMMEDIATE")
-            elif self._outages.lacks_standby(connection):
+        with self._begun("BEGIN IMMEDIATE" if self.is_sqlite else "BEGIN") as connection:
+            if not self.is_sqlite and self._outages.lacks_standby(connection):
                 raise Unavailable("PostgreSQL's synchronous standby is gone or silent")
             yield connection
             connection.commit()
@@ -87,8 +87,7 @@ class Database:
     @contextmanager
     def reading(self) -> Iterator[Connection]:
         """One consistent snapshot, which takes no lock."""
-        with self._connected() as connection:
-            connection.exec_driver_sql("BEGIN" if self.is_sqlite else "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
+        with self._begun("BEGIN" if self.is_sqlite else "BEGIN ISOLATION LEVEL REPEATABLE READ") as connection:
             yield connection
             if not self.is_sqlite:
                 connection.commit()  # after a rollback, psycopg would have every statement planned afresh
@@ -101,16 +100,48 @@ class Database:
     def close(self) -> None:
         self.engine.dispose()
 
+    def _glance(self, query: Callable[[Connection], _T]) -> _T:
+        """Read with no transaction, which saves two round trips. Each statement has a snapshot of its own."""
+        with _as_unavailable():
+            connection, result = self._connect(query)
+            connection.close()
+            return result
+
     @contextmanager
-    def _connected(self) -> Iterator[Connection]:
+    def _begun(self, statement: str) -> Iterator[Connection]:
+        with _as_unavailable(), self._connect(lambda it: it.exec_driver_sql(statement))[0] as connection:
+            yield connection
+
+    def _connect(self, first: Callable[[Connection], _T], *, may_retry: bool = True) -> tuple[Connection, _T]:
+        """What is done first stands in for a ping: if the server had closed the connection, it is done on a new one."""
+        started, connection = time.monotonic(), self.engine.connect()
         try:
-            with self.engine.connect() as connection:
-                yield connection
-        except exc.TimeoutError as error:
-            raise Unavailable("every database connection is busy") from error
-        except (exc.OperationalError, exc.InterfaceError, exc.InternalError) as error:
-            kind = Deadlock if getattr(error.orig, "sqlstate", None) == DEADLOCK_DETECTED else Unavailable
-            raise kind(cause_of(error)) from error
+            if not self.is_sqlite:
+                cast(Any, connection.connection.driver_connection).autocommit = True  # so that we choose the BEGIN
+            return connection, first(connection)
+        except BaseException as error:
+            connection.close()
+            was_closed = isinstance(error, exc.DBAPIError) and error.connection_invalidated
+            if not (may_retry and was_closed) or self._outages.found_since(started):
+                raise
+        return self._connect(first, may_retry=False)
+
+
+@contextmanager
+def _as_unavailable() -> Iterator[None]:
+    try:
+        yield
+    except exc.TimeoutError as error:
+        raise Unavailable("every database connection is busy") from error
+    except (exc.OperationalError, exc.InterfaceError, exc.InternalError) as error:
+        kind = Deadlock if getattr(error.orig, "sqlstate", None) == DEADLOCK_DETECTED else Unavailable
+        raise kind(cause_of(error)) from error
+
+
+def _end_autocommit(connection: Any, _: Any) -> None:
+    """For programs that use the engine themselves."""
+    if connection is not None and not connection.closed:
+        connection.autocommit = False
 
 
 def cause_of(error: exc.DBAPIError) -> str:
@@ -169,7 +200,7 @@ def _with_port_for_each_host(url: URL) -> URL:
 
 
 def _reconnect_if_read_only(context: ExceptionContext) -> None:
-    """Such connections would pass every ping, long after the address leads to a server that takes writes again."""
+    """Such connections would stay in use long after the address leads to a server that takes writes again."""
     if getattr(context.original_exception, "sqlstate", None) == _READ_ONLY_TRANSACTION:
         context.is_disconnect = True  # which drops every other connection of the pool too
 

@@ -45,8 +45,8 @@ def await_readiness(api):
 
 def test_a_paused_server_fails_every_waiting_call_at_its_first_silence(api, primary, monkeypatch):
     api.station()
-    attempts, connected = [], Database._connected
-    monkeypatch.setattr(Database, "_connected", lambda database: attempts.append(1) or connected(database))
+    attempts, connect = [], Database._connect
+    monkeypatch.setattr(Database, "_connect", lambda *it, **options: attempts.append(1) or connect(*it, **options))
     with ThreadPoolExecutor(80) as pool, primary.paused():
         paths = ["/stations", "/readyz", "/changes?wait=60"] * 20
         calls = [pool.submit(api.get, path) for path in paths]

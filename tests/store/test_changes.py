@@ -68,9 +68,11 @@ def page_after(database, cursor):
 
 
 def sight_after(database, cursor):
-    with database.reading() as connection:
+    def look(connection):
         connection.exec_driver_sql("SET lock_timeout = 0")
-        sight = watcher._look(int(cursor), (), {_scopes.EVERYTHING}, connection)
+        return watcher._look(int(cursor), (), {_scopes.EVERYTHING}, connection)
+
+    sight = database._glance(look)
     return [it.request_id for it in sight.entries], str(sight.through)
 
 
