@@ -222,18 +222,19 @@ class Plans:
         """
         now, shortfalls, revised = self.now, dict(shortfalls or {}), self.ledger.take_revised()
         ids = {*revised, *shortfalls, *[booking.id for booking in self._waiting()]}
-        plans, seconds = dict[str, tuple[Schedule, Schedule]](), self.terms.settle_seconds
+        plans, ends, seconds = dict[str, tuple[Schedule, Schedule]](), dict[str, int](), self.terms.settle_seconds
         for id in revised if len(ids) == len(revised) else self.ledger.in_order(ids):
             booking = self.bookings[id]
             future = schedule.after(booking.target, now) if id not in revised else revised[id][0]
-            future = _settling.delayed(future, seconds, now) if seconds and id in revised else future
+            if seconds and future:
+                ends[id], future = future[-1].end, _settling.delayed(future, seconds, now) if id in revised else future
             plans[id] = booking.schedule, schedule.revised(booking.schedule, now, future)
         if seconds:
             self._settled(plans)
         for id, (_, plan) in plans.items():
             new = old = self.bookings[id]
             shortfalls.setdefault(id, old.shortfall)
-            if id in revised and revised[id][1] != old.reservation:
+            if id in revised:
                 new = self._reserved(old, revised[id][1])
             if id in revised and old.request.needs_all:
                 new = _needs.with_grown_promise(new, self.ledger._car(id), now)
@@ -248,8 +249,8 @@ class Plans:
                 self._issue(booking, booking.schedule)
         if any(self.bookings[id].handover.pinned for id in issued):  # their chargers may now hold more
             self._pin_envelopes()
-        for id, (plan, _) in revised.items() if seconds else ():
-            if plan and not schedule.after(self.bookings[id].target, plan[-1].end - 1):  # settling took its end
+        for id, end in ends.items():
+            if not schedule.after(self.bookings[id].target, end - 1):  # settling took its end
                 self.ledger.update(self.bookings[id], now)
         self._schedule()
 
@@ -259,9 +260,9 @@ class Plans:
             self._keep(self._reserved(self.bookings[id], reservation))
 
     def _reserved(self, booking: Booking, reservation: Reservation) -> Booking:
-        if not self.terms.settle_seconds:
-            return booking._replace(reservation=reservation)
-        return booking._replace(reservation=reservation, allowance=int(self.ledger._car(booking.id)["allowance"]))
+        allowance = int(self.ledger._car(booking.id)["allowance"]) if self.terms.settle_seconds else booking.allowance
+        is_same = (reservation, allowance) == (booking.reservation, booking.allowance)
+        return booking if is_same else booking._replace(reservation=reservation, allowance=allowance)
 
     def _roll_out(self, plans: Mapping[str, tuple[Schedule, Schedule]]) -> set[str]:
         """Publish as much as is safe of each car's change of plan, and say which cars got an entry."""

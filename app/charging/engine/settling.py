@@ -41,7 +41,7 @@ def refill_with_allowance(book: Book, draft: Draft, car: Car, energy: int) -> bo
             break
         refill_steadily(draft, car, energy + extra, on, since)
         lost = lost_to_settling(book, draft, False)
-        if lost <= spare + extra:
+        if lost <= spare + extra or car.owed <= car.allowance:  # the latter has had its promise
             add_allowance(car, extra)
             return True
         extra = lost - spare + usual_allowance(book, car) // 2
