@@ -39,7 +39,7 @@ class Ampgate:
         self._transport, self._headers = Transport(url), {"Authorization": f"Bearer {key}"} if key else {}
         self._places, self._turn_to_retry = asyncio.Semaphore(MOST_AT_ONCE), asyncio.Lock()
         self._clock_offset = 0.0
-        self.is_up = True
+        self.is_up, self.last_trouble = True, "it has not answered yet"
 
     def close(self) -> None:
         self._transport.close()
@@ -111,7 +111,7 @@ class Ampgate:
     def _lost(self, cause: str) -> Unreachable:
         if self.is_up:
             log.warning("cannot reach Ampgate: %s. Until it is back, no charge starts and plans run out", cause)
-        self.is_up = False
+        self.is_up, self.last_trouble = False, cause
         return Unreachable(cause)
 
 

@@ -124,7 +124,8 @@ class Reception:
 
     def _probe(self, socket: ServerConnection, path: str) -> Response:
         if path == "/readyz" and not (self._ampgate.is_up and self._fleet.directory.is_loaded):
-            return socket.respond(HTTPStatus.SERVICE_UNAVAILABLE, "Ampgate cannot be reached\n")
+            cause = self._ampgate.last_trouble
+            return socket.respond(HTTPStatus.SERVICE_UNAVAILABLE, f"Ampgate cannot be used: {cause}\n")
         if path in ("/healthz", "/readyz"):
             return socket.respond(HTTPStatus.OK, "ok\n")
         return socket.respond(HTTPStatus.UPGRADE_REQUIRED, "Chargers connect here by WebSocket, at /IDENTITY\n")

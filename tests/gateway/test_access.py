@@ -124,6 +124,7 @@ async def test_a_wrong_key_is_reported_and_fails_the_readiness_probe(sqlite_url,
             await until(lambda: "it refuses the key in AMPGATE_API_KEY" in caplog.text)
             replies = [await http.get(f"http://127.0.0.1:{site.port}/{it}") for it in ("healthz", "readyz")]
             assert [it.status_code for it in replies] == [200, 503]
+            assert "refuses the key" in replies[1].text
             await site.stop_gateway()
             await site.start_gateway(key="right")
             await site.arrive("A")

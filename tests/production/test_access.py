@@ -177,6 +177,22 @@ def test_every_worker_knows_the_created_key(sqlite_url):
                 assert [status_with(server.url, offered) for offered in (key, None)] == [200, 401]
 
 
+@needs_proc
+def test_every_worker_learns_of_a_scoped_key_and_of_its_end(sqlite_url):
+    def statuses():
+        for worker in workers:
+            with paused(worker):
+                yield status_with(server.url, scoped["key"])
+
+    with ForkedServer(sqlite_url, "--workers=2", AMPGATE_API_KEY="full") as server:
+        workers = workers_of(server, 2)
+        with Client(server.url, headers=bearer("full")) as api:
+            scoped = api.ok("POST", "/keys", {"name": "acme", "stations": ["acme-*"], "role": "read"})
+            assert list(statuses()) == [200, 200]
+            api.delete(f"/keys/{scoped['id']}").raise_for_status()
+            assert list(statuses()) == [401, 401]
+
+
 def test_a_read_only_key_alone_does_not_leave_writing_open(sqlite_url):
     with ForkedServer(sqlite_url, AMPGATE_READ_ONLY_API_KEY="viewer") as server:
         (key,) = KEY.findall(server.output)
