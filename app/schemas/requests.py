@@ -122,7 +122,7 @@ class QuoteRequest(Stay):
 
 class ChargeRequest(Stay):
     id: Id | None = None
-    """Your own id, unique across stations. Sending it again with the same body is a safe retry."""
+    """Your own id, unique among your key's stations. Sending it again with the same body is a safe retry."""
     station_id: Id
     """The station at which the car charges."""
     value: Value | None = None

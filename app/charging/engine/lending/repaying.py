@@ -47,7 +47,8 @@ def repay(book: Book, car: Car) -> None:
     if lent:
         fill(draft, car, car.owed)
     for index in range(len(draft)):
-        watts = max(draft[index].watts, draft[index].least) if car.owed else 0
+        is_far = first + index >= book.near  # loans there are never taken back, so what is planned has to stay held
+        watts = max(draft[index].watts, draft[index].least) if car.owed else draft[index].least * is_far
         car.revised |= watts != cell_of(book, car, first + index).held
         hold(book, car, first + index, watts)
 
