@@ -77,8 +77,7 @@ class Desk:
 
     async def state_terms(self, request: Request, charge: Charge) -> None:
         """For a tag that is presented after the request was made."""
-        terms = self._terms(charge, await self._directory.station(request.station_id))
-        if terms := {name: it for name, it in terms.items() if name != "needs_all"}:
+        if terms := self._terms(charge, await self._directory.station(request.station_id)):
             await self.call("PATCH", request, body=terms)
 
     async def finish(self, request: Request, kwh: float | None = None) -> None:

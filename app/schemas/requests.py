@@ -31,7 +31,7 @@ from app.schemas.fields import (
     Value,
     instant,
 )
-from app.schemas.problems import invalid_field
+from app.schemas.problems import Problem, invalid_field
 from app.schemas.stations import ChargerSettings, StationSettings, power_between
 
 LONGEST_STAY_DAYS = 14
@@ -103,8 +103,7 @@ class Stay(Input):
             if given is None and not station.serves_every_car:
                 raise invalid_field(field, "is required, unless the station has `partial_admission` and `pull_forward`")
         if (self.min_energy_kwh or self.needs_all) and None in stated.values():
-            field = "min_energy_kwh" if self.min_energy_kwh else "needs_all"
-            raise invalid_field(field, "needs a `departure` and an `energy_kwh`, as every promise does")
+            raise _no_promise("min_energy_kwh" if self.min_energy_kwh else "needs_all")
         if self.min_energy_kwh and self.min_energy_kwh > (self.energy_kwh or 0):
             raise invalid_field("min_energy_kwh", "may not be more than `energy_kwh`")
 
@@ -175,6 +174,8 @@ class Amendment(Input):
     """The lines of the supply that it really draws from."""
     connector: Id | None = None
     """The connector to move to. It is refused if another stay is in the way there."""
+    needs_all: Annotated[bool, Field(strict=True)] | None = None
+    """Whether its energy is a need, as for a driver who is identified only after plugging in."""
 
     def applied_to(self, request: Request, zone: ZoneInfo, *, now: int, may_have_drawn: bool = True) -> Request:
         """The request with its new times, energy and value."""
@@ -189,7 +190,10 @@ class Amendment(Input):
             value_per_kwh=rate,
             valued=request.valued or self.value is not None or self.value_per_kwh is not None,
             least_kwh=request.least_kwh and min(request.least_kwh, kwh),
+            needs_all=request.needs_all if self.needs_all is None else self.needs_all,
         )
+        if amended.needs_all and not (amended.departure and kwh):
+            raise _no_promise("needs_all")
         if amended.departure != request.departure or amended.departure > now:
             check_departure(amended, now)
         elif amended.arrival != request.arrival and 0 < amended.departure <= amended.arrival:
@@ -289,6 +293,10 @@ def _arrival(moment: datetime, zone: ZoneInfo, now: int) -> int:
     if (arrival := instant(moment, zone, "arrival", round_up=True)) > now + FURTHEST_BOOKING_DAYS * DAY:
         raise invalid_field("arrival", f"must be within {FURTHEST_BOOKING_DAYS} days", code="too_far_ahead")
     return arrival
+
+
+def _no_promise(field: str) -> Problem:
+    return invalid_field(field, "needs a `departure` and an `energy_kwh`, as every promise does")
 
 
 def _check_value(value: float | None, value_per_kwh: float | None, has_energy: float) -> None:

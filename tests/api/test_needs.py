@@ -149,3 +149,18 @@ def test_a_van_that_stalls_is_not_short_while_the_rest_would_still_fit(garage):
     garage.open(**FAIR, capacity_kw=11.04)
     garage.plug("van", 60, 18, needs_all=True), drive(garage, 11, {"van": Car(room_kwh=5)})
     assert (garage.record("van")["state"], garage.record("van")["shortfall_kwh"]) == ("stalled", 0)
+
+
+@any_depot
+def test_a_guess_can_be_declared_a_need_later(garage, settings):
+    crowd(garage, needs_all=False, **settings)
+    assert garage.amend("van", needs_all=True)["needs_all"]
+    garage.finish("first")
+    assert promises(garage, "van") == [30]
+
+
+def test_a_car_that_has_stated_nothing_cannot_be_declared_in_need(garage):
+    garage.open(**EVERY_CAR)
+    garage.plug("van")
+    assert garage.problem(422, "PATCH", "/requests/van", {"needs_all": True})["field"] == "needs_all"
+    assert garage.amend("van", needs_all=True, departure=at(12), energy_kwh=20)["promised_kwh"] == 20

@@ -9,7 +9,7 @@ from tests.gateway.peer import until
 from tests.gateway.rig import CONNECTORS, each_version, open_site, story
 from tests.support.client import at
 
-DRIVERS = parse_drivers("tag,value_per_kwh,departure,energy_kwh\nVAN,1.5,06:00,30")
+DRIVERS = parse_drivers("tag,value_per_kwh,departure,energy_kwh,needs_all\nVAN,1.5,06:00,30,yes")
 
 
 @each_version
@@ -206,6 +206,18 @@ async def test_a_transaction_that_comes_in_parts_is_asked_for_once_it_is_whole(a
         await a.peer.call(*a.event("Updated", "Authorized", car, **(card if first == "cable" else cable)))
         await until(a.amps)
     assert [it["promised_kwh"] for it in site.records()] == [30]
+
+
+@story
+async def test_a_tag_that_is_shown_after_the_charge_has_begun_brings_its_need(api):
+    async with open_site(api, drivers=lambda: DRIVERS) as site:
+        a = await site.boot("A", Charger201)
+        car = a.cars[1] = Car("van", 3, id="late-tag")
+        await a.peer.call(*a.event("Started", "CablePluggedIn", car, evse={"id": 1}, state="SuspendedEVSE"))
+        await until(site.records)
+        await a.peer.call(*a.event("Updated", "Authorized", car, idToken={"idToken": "van", "type": "ISO14443"}))
+        await until(lambda: site.record()["promised_kwh"])
+    assert (site.record()["promised_kwh"], site.record()["needs_all"]) == (30, True)
 
 
 @story

@@ -164,6 +164,8 @@ class World:
                 "value_per_kwh": record["value_per_kwh"] * self.random.uniform(0.5, 2),
             }
             chosen = dict(self.random.sample(list(changes.items()), self.random.randint(1, 3)))
+            if self.connectors and len(chosen) == len(changes):  # as for a tag that is shown after plugging in
+                chosen["needs_all"] = True
             self._amend(record, self.random.choice([chosen, chosen, {"value_per_kwh": record["value_per_kwh"]}]))
 
     def move(self):
