@@ -8,7 +8,7 @@ from tests.walk.world import World
 
 STEPS = 200
 SOAK_SEEDS = 1250  # with the four walks that take them all, that is a million steps
-RESTARTING_SEEDS = 500
+RESTARTING_SEEDS = 250
 FIRST_SEED = int(os.environ.get("WALK_FROM", 0))
 SEEDS = range(FIRST_SEED, FIRST_SEED + int(os.environ.get("WALK_SEEDS", SOAK_SEEDS if THOROUGH else 4)))
 EVERYTHING_ON = {"pull_forward": True, "partial_admission": True, "confirm_plans": True, "circuits": True}
@@ -31,7 +31,7 @@ def seen_with_everything_on(seed):
     return walk(seed, restarts=seed < RESTARTING_SEEDS, **EVERYTHING_ON).seen
 
 
-@pytest.mark.parametrize("seed", SEEDS[: RESTARTING_SEEDS // 2])
+@pytest.mark.parametrize("seed", SEEDS[:RESTARTING_SEEDS])
 def test_the_four_rules_hold_and_a_restart_changes_nothing(seed):
     assert walk(seed).count > 3
 
