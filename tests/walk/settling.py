@@ -16,7 +16,8 @@ class SlowCars:
         self._most_watts = max(self._most_watts, round(1000 * capacity_kw))  # a cut cannot wait for anyone
         plans = {id: {it["revision"]: periods(it) for it in entries} for id, entries in held.items()}
         for id, new in plans.items():
-            dropped = [it for revision, plan in self._plans.get(id, {}).items() if revision not in new for it in plan]
+            old = self._plans.get(id, {})  # with none of it left, it was replaced before the car had come
+            dropped = [it for revision in old.keys() - new.keys() for it in old[revision] if old.keys() & new.keys()]
             begun = [(start, min(end, now), watts) for start, end, watts in dropped if start < now]
             self._replaced[id] = [it for it in (*self._replaced.get(id, []), *begun) if it[1] + self._seconds > now]
         self._plans = plans if confirms else {}  # where plans count at once, the newest has the whole past
