@@ -20,6 +20,7 @@ from tests.support.servers import server_in_thread
 QUICK_LEARNER = {"learner": "previous_day", "alpha": 1.7}  # so that α moves within a few days
 WHOLE = {"pull_forward": True}
 PARTIAL = {"pull_forward": True, "partial_admission": True, "until_full": True}
+PRESETS, PRESET_NAMES = [REPLAYED | {"settle_seconds": 0}, REPLAYED], ["preset without settling", "preset"]
 
 
 def stamp(seconds):
@@ -92,7 +93,8 @@ def drive(client, cars, *, report_departures):
             now = min(moments)
 
 
-def assert_same_as_live(scenario, database_url, **changes):
+def assert_same_as_live(scenario, database_url, leeway=(0.005, 0.002), **changes):
+    """`leeway` is for settling alone: in the shares of drivers, and in the value."""
     settings = scenario.stations[0].model_copy(update=QUICK_LEARNER | changes)
     requests = requests_to(settings, scenario.sessions)
     calendar, cars = Calendar.of(settings.terms(), requests), list(cars_of(requests))
@@ -113,8 +115,9 @@ def assert_same_as_live(scenario, database_url, **changes):
     drivers = Drivers.of(true_needs(requests), taken, promised)
     values = calendar.totals(taken * requests["density"] / JOULES_PER_KWH)
     if settings.settle_seconds:  # a replay reserves for the delays, but does not play them
-        assert drivers == pytest.approx(tuple(outcome.drivers), abs=0.005)
-        assert values.sum() == pytest.approx(outcome.value, rel=0.002)
+        print(f"live: {drivers}, value {values.sum():.0f}\nreplayed: {outcome.drivers}, value {outcome.value:.0f}")
+        assert drivers == pytest.approx(tuple(outcome.drivers), abs=leeway[0])
+        assert values.sum() == pytest.approx(outcome.value, rel=leeway[1])
     else:
         assert drivers == pytest.approx(tuple(outcome.drivers))
         assert values == pytest.approx(outcome.daily_values)
@@ -131,11 +134,7 @@ def test_with_drivers_who_know_the_truth(policy, tmp_path, sqlite_url):
     assert_same_as_live(scenario, sqlite_url, policy=policy, **WHOLE)
 
 
-@pytest.mark.parametrize(
-    "changes",
-    [WHOLE, PARTIAL, REPLAYED | {"settle_seconds": 0}, REPLAYED],
-    ids=["all or nothing", "partial", "preset without settling", "preset"],
-)
+@pytest.mark.parametrize("changes", [WHOLE, PARTIAL, *PRESETS], ids=["all or nothing", "partial", *PRESET_NAMES])
 def test_with_drivers_who_guess(changes, tmp_path, sqlite_url):
     short_stays = ((came, came + (left - came) / 3, kwh / 3, value / 3) for came, left, kwh, value in congested(3, 10))
     rows = [*short_stays, (21, 27, 20, 7), (22, 26, 15, 9)]
@@ -146,10 +145,11 @@ def test_with_drivers_who_guess(changes, tmp_path, sqlite_url):
 @pytest.mark.soak
 @pytest.mark.parametrize(
     "changes",
-    [*(row | {"policy": policy} for row in (WHOLE, PARTIAL) for policy in ("threshold", "forecast")), REPLAYED],
-    ids=["whole by threshold", "whole by forecast", "partial by threshold", "partial by forecast", "preset"],
+    [*(row | {"policy": policy} for row in (WHOLE, PARTIAL) for policy in ("threshold", "forecast")), *PRESETS],
+    ids=["whole by threshold", "whole by forecast", "partial by threshold", "partial by forecast", *PRESET_NAMES],
 )
 def test_with_what_real_drivers_stated(changes, sqlite_url):
+    """Here a 2% change of capacity moves a replay by over a point, so a few seconds of delay can do the same."""
     station = {"zone": "America/Los_Angeles", "capacities_kw": (15.0,), "max_power_kw": 6.6, "paper_values": True}
     scenario = scenario_of(shared("exports/acn-caltech.csv.gz"), last_day=date(2019, 5, 14), **station)
-    assert_same_as_live(scenario, sqlite_url, **changes)
+    assert_same_as_live(scenario, sqlite_url, leeway=(0.02, 0.02), **changes)

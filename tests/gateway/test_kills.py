@@ -57,6 +57,9 @@ async def running(database_url, *, has_upstream):
             parties.site.set_clock(0)
         parties.site.api.station(**STATION)
         yield parties
+    except Exception:
+        print(*(it.output[-8000:] for it in parties.processes.values()), sep="\n")
+        raise
     finally:
         await parties.site.close()
         for party in list(parties.processes):

@@ -78,8 +78,8 @@ class Image:
     def _volume(self, path):
         self.volume = Path(path)
 
-    def _expose(self, port):
-        assert int(port) == self.port
+    def _expose(self, ports):
+        assert str(self.port) in ports.split()
 
     def _healthcheck(self, text):
         self.health_check = json.loads(text.partition("CMD")[2])

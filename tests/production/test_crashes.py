@@ -11,6 +11,7 @@ from tests.production.mix import Mix
 from tests.production.processes import ForkedServer
 from tests.support import THOROUGH
 from tests.support.client import Client
+from tests.support.postgres import Postgres
 from tests.support.servers import server_in_thread
 
 KILLS, RESTARTS = int(os.environ.get("KILLS", 200 if THOROUGH else 1)), 10 if THOROUGH else 1
@@ -62,8 +63,15 @@ def test_the_mix_notices_power_that_is_given_twice(sqlite_url, monkeypatch):
         pass
 
 
-def test_a_postgres_crash_under_load_loses_no_answer_and_needs_no_restart(postgres):
-    database_url = postgres.new_database()
+@pytest.fixture
+def postgres_alone(postgres_binaries):
+    """Recovery syncs every database of a cluster, and the shared one has hundreds."""
+    with Postgres(postgres_binaries) as cluster:
+        yield cluster
+
+
+def test_a_postgres_crash_under_load_loses_no_answer_and_needs_no_restart(postgres_alone):
+    database_url = postgres_alone.new_database()
     with psycopg.connect(database_url) as connection:  # a common tuning, which must not weaken an answer
         connection.execute(f"ALTER DATABASE {connection.info.dbname} SET synchronous_commit = off")
     with ForkedServer(database_url, "--manual-clock") as server, Client(server.url) as api:
@@ -71,7 +79,7 @@ def test_a_postgres_crash_under_load_loses_no_answer_and_needs_no_restart(postgr
         with load.running(server.url):
             for _ in range(RESTARTS):
                 load.await_answers(100)
-                with postgres.stopped():
+                with postgres_alone.stopped():
                     api.problem(503, "GET", "/readyz")
             load.await_answers(100)
         load.settle_doubts(server.url)
