@@ -149,7 +149,7 @@ def test_with_drivers_who_guess(changes, tmp_path, sqlite_url):
     ids=["whole by threshold", "whole by forecast", "partial by threshold", "partial by forecast", *PRESET_NAMES],
 )
 def test_with_what_real_drivers_stated(changes, sqlite_url):
-    """Here a 2% change of capacity moves a replay by over a point, so a few seconds of delay can do the same."""
+    """Settling takes up to 15 s of each slot, or 1.7%. A replay also moves by 1.5% when its settings barely change."""
     station = {"zone": "America/Los_Angeles", "capacities_kw": (15.0,), "max_power_kw": 6.6, "paper_values": True}
     scenario = scenario_of(shared("exports/acn-caltech.csv.gz"), last_day=date(2019, 5, 14), **station)
-    assert_same_as_live(scenario, sqlite_url, leeway=(0.02, 0.02), **changes)
+    assert_same_as_live(scenario, sqlite_url, leeway=(0.02, 0.032), **changes)
