@@ -227,7 +227,8 @@ class Plans:
             booking = self.bookings[id]
             future = schedule.after(booking.target, now) if id not in revised else revised[id][0]
             if seconds and future:
-                ends[id], future = future[-1].end, _settling.delayed(future, seconds, now) if id in revised else future
+                ends[id] = future[-1].end
+                future = _settling.delayed(future, seconds, now) if id in revised else future
             plans[id] = booking.schedule, schedule.revised(booking.schedule, now, future)
         if seconds:
             self._settled(plans)
@@ -294,10 +295,9 @@ class Plans:
 
     def _holder(self, booking: Booking) -> Holder:
         """A booking whose arrival has been put off may still have earlier plans, which then go on counting."""
-        at_charger = bool(booking.handover.earlier) or _is_at_charger(
-            booking.handover, booking.request.arrival, self.now
-        )
-        return _holder_of(booking, at_charger=self.terms.confirm_plans and at_charger)
+        handover, arrival = booking.handover, booking.request.arrival
+        counts = self.terms.confirm_plans and (bool(handover.earlier) or _is_at_charger(handover, arrival, self.now))
+        return _holder_of(booking, at_charger=counts)
 
     def _withdraw_plan(self, booking: Booking, *, has_left: bool) -> Booking:
         """End the plan now. Only a car that is still there can go on drawing what its charger holds."""
